@@ -1,0 +1,221 @@
+//! A permission model as data: tables, and a few named rules. It is stored in the journal's first commit.
+
+mod postgres;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Code, Name, Value};
+
+/// The permission model of a store: its kinds of object, privileges, built-in roles and rules.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Profile {
+    pub(crate) name: Name,
+    /// Raised when the same tables come to mean something else.
+    pub(crate) semantics: u32,
+    pub(crate) root_user: Name,
+    /// The database that a session starts in.
+    pub(crate) database: Name,
+    pub(crate) rules: Rules,
+    pub(crate) privileges: Vec<PrivilegeRow>,
+    /// The first is the kind of the object that contains all others.
+    pub(crate) kinds: Vec<Kind>,
+    /// Attributes that only a principal who has them may give, take or even name.
+    pub(crate) guarded_attributes: Vec<Name>,
+    /// Names that no new principal may take. A trailing `*` stands for any ending.
+    pub(crate) reserved_names: Vec<Name>,
+    /// The root user first.
+    pub(crate) roles: Vec<StockRole>,
+    /// Each after its parent.
+    pub(crate) objects: Vec<StockObject>,
+}
+
+/// The questions on which permission models disagree. The engine reads these, and never a profile's name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Rules {
+    pub grantors: Grantors,
+    pub ownership: Ownership,
+    pub excess_grant: ExcessGrant,
+    pub drop_principal: DropPrincipal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Grantors {
+    /// A grant is keyed by who made it. Only they can revoke it, and it falls with their option.
+    Chained,
+    /// Anyone with the option can revoke any grant, and nothing cascades. The audit trail still says who acted.
+    Pooled,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Ownership {
+    /// The owner starts with every privilege and can lose them, though never the grant options.
+    Revocable,
+    /// The owner holds every privilege, whatever the ACL says.
+    Absolute,
+}
+
+/// What happens to a GRANT or REVOKE of more than the caller has the option for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ExcessGrant {
+    Warn,
+    Refuse,
+}
+
+/// What the grants that a principal still holds do to dropping it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DropPrincipal {
+    GrantsBlock,
+    GrantsVanish,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct PrivilegeRow {
+    pub name: Name,
+    pub aliases: Vec<Name>,
+    /// Its letter in a printed ACL.
+    pub letter: Option<char>,
+    /// Holding it gives these too, without their grant option.
+    pub implies: Vec<Name>,
+    /// Whether ALL includes it.
+    pub in_all: bool,
+}
+
+impl PrivilegeRow {
+    pub fn new(name: &str) -> Self {
+        Self { name: name.into(), aliases: vec![], letter: None, implies: vec![], in_all: true }
+    }
+}
+
+/// A kind of object.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Kind {
+    pub name: Name,
+    /// What GRANT, default privileges and answers call it: a view is a `table`.
+    pub family: Name,
+    /// Objects with the same parent and namespace cannot share a name.
+    pub namespace: Name,
+    /// Other namespaces in which its name must be free: a table's name is also a type's.
+    pub also_named_in: Vec<Name>,
+    /// The error for a name that is taken.
+    pub taken: Code,
+    /// As [`Profile::reserved_names`].
+    pub reserved_names: Vec<Name>,
+    /// The family that contains it.
+    pub parent: Option<Name>,
+    pub privileges: Vec<Name>,
+    pub column_privileges: Vec<Name>,
+    /// What everyone holds on a new one.
+    pub public: Vec<Name>,
+    pub has_owner: bool,
+    pub create: Need,
+    pub transfer: Transfer,
+    /// Whether renaming needs what creating does, besides ownership.
+    pub rename_as_create: bool,
+    /// Whether the owner of its parent may drop it.
+    pub parent_owner_drops: bool,
+    /// Whether its contents go with it without CASCADE.
+    pub drops_contents: bool,
+    /// The privilege needed on it to reach anything inside.
+    pub gate: Option<Name>,
+    /// The privilege needed on it to build something else on it.
+    pub used_with: Option<Name>,
+    /// Whether it is what a session connects to.
+    pub is_database: bool,
+}
+
+impl Kind {
+    /// A kind that is its own family and namespace, and that only a superuser creates.
+    pub fn new(name: &str, parent: Option<&str>, privileges: &[&str]) -> Self {
+        Self {
+            name: name.into(),
+            family: name.into(),
+            namespace: name.into(),
+            also_named_in: vec![],
+            taken: Code::DUPLICATE_OBJECT,
+            reserved_names: vec![],
+            parent: parent.map(Name::from),
+            privileges: names(privileges),
+            column_privileges: vec![],
+            public: vec![],
+            has_owner: true,
+            create: Need::Superuser,
+            transfer: Transfer::Free,
+            rename_as_create: false,
+            parent_owner_drops: false,
+            drops_contents: true,
+            gate: None,
+            used_with: None,
+            is_database: false,
+        }
+    }
+
+    /// Another kind of the same family.
+    pub fn variant(&self, name: &str) -> Self {
+        Self { name: name.into(), ..self.clone() }
+    }
+}
+
+/// What it takes to create an object. A superuser always may.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Need {
+    Nothing,
+    Superuser,
+    Attribute(Name),
+    OnParent(Name),
+    OwnParent,
+}
+
+/// What a change of owner needs, besides owning the object and being able to switch to the new owner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Transfer {
+    Free,
+    /// The caller could create it.
+    GiverCreates,
+    /// The new owner could create it.
+    ReceiverCreates,
+    /// The new owner could build on what it is built on.
+    ReceiverUses,
+    /// Both are superusers.
+    Superusers,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct StockRole {
+    pub name: Name,
+    pub attributes: Vec<(Name, Value)>,
+    pub member_of: Vec<Name>,
+    /// For each kind named, what the role holds on every object of it.
+    pub blankets: Vec<(Name, Vec<Name>)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct StockObject {
+    pub kind: Name,
+    /// The names of its ancestors, then its own.
+    pub path: Vec<Name>,
+    pub owner: Name,
+    /// What everyone holds on it, where that is not the kind's default.
+    pub public: Option<Vec<Name>>,
+    pub properties: Vec<(Name, Value)>,
+}
+
+pub fn names(words: &[&str]) -> Vec<Name> {
+    words.iter().copied().map(Name::from).collect()
+}
+
+/// Whether `name` is one of the `patterns`, in which a trailing `*` stands for any ending.
+pub fn is_reserved(patterns: &[Name], name: &str) -> bool {
+    patterns.iter().any(|pattern| pattern.strip_suffix('*').map_or(**pattern == *name, |start| name.starts_with(start)))
+}

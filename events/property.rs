@@ -1,0 +1,87 @@
+//! Named facts about a principal (its attributes) or an object (its properties).
+//!
+//! A profile adds a fact by choosing a name, without a new kind of event. A flag that is off is absent.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Name, Timestamp};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Value {
+    On,
+    Number(i64),
+    Text(Name),
+    Time(Timestamp),
+}
+
+impl Value {
+    pub fn flag(on: bool) -> Option<Self> {
+        on.then_some(Self::On)
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::On => f.write_str("on"),
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+            Self::Time(time) => time.fmt(f),
+        }
+    }
+}
+
+// Of principals.
+pub const SUPERUSER: &str = "superuser";
+pub const INHERIT: &str = "inherit";
+pub const CREATEROLE: &str = "createrole";
+pub const CREATEDB: &str = "createdb";
+pub const LOGIN: &str = "login";
+pub const REPLICATION: &str = "replication";
+pub const BYPASSRLS: &str = "bypassrls";
+/// When the password stops working.
+pub const VALID_UNTIL: &str = "valid_until";
+/// A dump named the principal without defining it.
+pub const PLACEHOLDER: &str = "placeholder";
+/// Its one member is whoever owns the database in question.
+pub const DATABASE_OWNER: &str = "database_owner";
+
+// Of principals and objects.
+/// Comes with the profile. A principal so marked cannot be altered, and neither can be dropped.
+pub const BUILTIN: &str = "builtin";
+pub const CONNECTION_LIMIT: &str = "connection_limit";
+
+// Of objects.
+/// A dump used the object without creating it, so grants from before the dump are missing.
+pub const ACL_UNKNOWN: &str = "acl_unknown";
+pub const COMMENT: &str = "comment";
+pub const TEMPLATE: &str = "template";
+pub const NO_CONNECTIONS: &str = "no_connections";
+/// A language that only superusers may use. It takes no grants.
+pub const UNTRUSTED: &str = "untrusted";
+pub const PARTITIONED: &str = "partitioned";
+pub const ROW_SECURITY: &str = "row_security";
+pub const FORCE_ROW_SECURITY: &str = "force_row_security";
+pub const SECURITY_INVOKER: &str = "security_invoker";
+/// A view whose query was not fully understood: its links name whole relations, and may name too many.
+pub const READS_ESTIMATED: &str = "reads_estimated";
+pub const SECURITY_DEFINER: &str = "security_definer";
+/// A routine's argument list with names, modes and defaults, as `\df` shows it.
+pub const ARGUMENTS: &str = "arguments";
+/// How many of a routine's inputs have a default.
+pub const OPTIONAL_INPUTS: &str = "optional_inputs";
+pub const VARIADIC: &str = "variadic";
+pub const RETURNS: &str = "returns";
+/// Which sort of type: `enum`, `composite`, `range` or `base`.
+pub const FORM: &str = "form";
+/// The statement that a policy is for: `ALL`, `SELECT`, `INSERT`, `UPDATE` or `DELETE`.
+pub const COMMAND: &str = "command";
+pub const RESTRICTIVE: &str = "restrictive";
+pub const USING: &str = "using";
+pub const WITH_CHECK: &str = "with_check";
+
+/// The kind of secret that a password is.
+pub const PASSWORD: &str = "password";

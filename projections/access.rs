@@ -1,0 +1,194 @@
+//! The check. It sends no message, takes no lock and does no I/O.
+
+use std::sync::Arc;
+
+use super::catalog::Blanket;
+use super::closure::Closure;
+use super::{Acl, AclItem, Catalog, Follow, Object, Principal, Privilege, Privileges};
+use crate::events::profile::Ownership;
+use crate::events::property::SUPERUSER;
+use crate::events::{Code, ColumnId, Error, ObjectId, PrincipalId, Result, Timestamp};
+
+/// An object, or one of its columns.
+#[derive(Clone, Copy, Debug)]
+pub struct Target<'a> {
+    pub object: &'a Object,
+    pub column: Option<ColumnId>,
+}
+
+impl<'a> From<&'a Object> for Target<'a> {
+    fn from(object: &'a Object) -> Self {
+        Self { object, column: None }
+    }
+}
+
+impl Target<'_> {
+    /// The parts of the ACL that count for it: a privilege on an object covers all its columns.
+    pub fn levels(self) -> impl Iterator<Item = Option<ColumnId>> {
+        std::iter::once(None).chain(self.column.map(Some))
+    }
+}
+
+/// What one principal may do, at one moment, while connected to one database.
+#[derive(Clone)]
+pub struct Rights<'a> {
+    pub catalog: &'a Catalog,
+    pub principal: &'a Principal,
+    pub at: Timestamp,
+    pub database: Option<ObjectId>,
+    pub is_superuser: bool,
+    closure: Arc<Closure>,
+    /// The role that it has by inheriting from the database's owner.
+    implicit: Option<PrincipalId>,
+}
+
+impl Catalog {
+    pub fn rights(&self, principal: PrincipalId, at: Timestamp, database: Option<ObjectId>) -> Result<Rights<'_>> {
+        let principal = self.principal(principal)?;
+        let closure = self.closure(principal, at);
+        let implicit =
+            self.implicit_membership(database).filter(|(owner, _)| closure.roles.binary_search(owner).is_ok());
+        let is_superuser = principal.attributes.has(SUPERUSER);
+        Ok(Rights {
+            catalog: self,
+            principal,
+            at,
+            database,
+            is_superuser,
+            closure,
+            implicit: implicit.map(|pair| pair.1),
+        })
+    }
+
+    /// The rights of a principal that is connected to the database that `object` is in.
+    pub fn rights_near(&self, principal: PrincipalId, at: Timestamp, object: &Object) -> Result<Rights<'_>> {
+        self.rights(principal, at, self.database_of(object.id).map(|database| database.id))
+    }
+
+    pub fn check(
+        &self,
+        principal: PrincipalId,
+        privilege: Privilege,
+        target: Target<'_>,
+        at: Timestamp,
+    ) -> Result<bool> {
+        Ok(self.rights_near(principal, at, target.object)?.held(target).contains(privilege))
+    }
+}
+
+impl Rights<'_> {
+    /// The principal, the roles that it inherits, and PUBLIC.
+    pub fn roles(&self) -> impl Iterator<Item = PrincipalId> {
+        self.closure.roles.iter().copied().chain(self.implicit)
+    }
+
+    /// Whether `role` is among [`Rights::roles`]. Being a superuser plays no part.
+    pub fn includes(&self, role: PrincipalId) -> bool {
+        self.closure.roles.binary_search(&role).is_ok() || self.implicit == Some(role)
+    }
+
+    /// Whether it has the privileges of `role`, as a superuser has of all.
+    pub fn inherits(&self, role: PrincipalId) -> bool {
+        self.is_superuser || self.includes(role)
+    }
+
+    /// Whether it is a superuser, or a member of `role` by links of that sort.
+    pub fn reaches(&self, role: PrincipalId, follow: Follow) -> bool {
+        self.is_superuser || self.catalog.reach(self.principal.id, follow, self.at, self.database).contains(&role)
+    }
+
+    /// Whether it is a superuser, or has ADMIN on `role` behind any chain of memberships.
+    pub fn administers(&self, role: PrincipalId) -> bool {
+        self.is_superuser || self.catalog.admin_of(role, self.principal.id, Follow::Any, self.at).is_some()
+    }
+
+    /// Whether it has the attribute itself, or is a superuser. Attributes are never inherited.
+    pub fn has_attribute(&self, name: &str) -> bool {
+        self.is_superuser || self.principal.attributes.has(name)
+    }
+
+    /// Whether it may act as the owner. An object without one answers to its parent's.
+    pub fn owns(&self, object: &Object) -> bool {
+        let owner = object.owner.or_else(|| self.catalog.ancestry(object.id).find_map(|above| above.owner));
+        self.is_superuser || owner.is_some_and(|owner| self.includes(owner))
+    }
+
+    pub fn held<'t>(&self, target: impl Into<Target<'t>>) -> Privileges {
+        let (catalog, target) = (self.catalog, target.into());
+        let valid = catalog.kind(target.object).valid_for(target.column.is_some());
+        if self.is_superuser || (catalog.profile().rules.ownership == Ownership::Absolute && self.owns(target.object)) {
+            return valid;
+        }
+        let granted = target.levels().map(|level| self.gather(&target.object.acl, level, |item| item.held(self.at)));
+        let blankets =
+            catalog.facts.blankets.iter().filter(|all| all.kind == target.object.kind && self.includes(all.role));
+        catalog.vocabulary().with_implied(granted.chain(blankets.map(|all| all.privileges)).collect()) & valid
+    }
+
+    /// Whether it holds the privilege of that name. False for a name that the profile lacks.
+    pub fn holds<'t>(&self, privilege: &str, target: impl Into<Target<'t>>) -> bool {
+        self.catalog.vocabulary().privilege(privilege).is_some_and(|privilege| self.held(target).contains(privilege))
+    }
+
+    /// Whether it holds the privilege on every object of a kind, registered or not.
+    pub fn holds_on_every(&self, privilege: &str, kind: &str) -> bool {
+        let vocabulary = self.catalog.vocabulary();
+        let covers = |all: &Blanket| {
+            *vocabulary.kind(all.kind).name == *kind
+                && vocabulary.privilege(privilege).is_some_and(|privilege| all.privileges.contains(privilege))
+        };
+        self.is_superuser || self.catalog.facts.blankets.iter().any(|all| self.includes(all.role) && covers(all))
+    }
+
+    /// The refusal for lacking a privilege.
+    pub fn denial<'t>(&self, privilege: &str, target: impl Into<Target<'t>>) -> Error {
+        let target = target.into();
+        let (who, what) = (&self.principal.name, self.catalog.describe_target(target));
+        Error::new(Code::DENIED, format!("permission denied for {what}: {who} lacks {privilege}"))
+            .lacking(privilege, self.catalog.spell_target(target))
+    }
+
+    pub fn require<'t>(&self, privilege: &str, target: impl Into<Target<'t>>) -> Result<()> {
+        let target = target.into();
+        if self.holds(privilege, target) { Ok(()) } else { Err(self.denial(privilege, target)) }
+    }
+
+    pub fn require_owns(&self, object: &Object) -> Result<()> {
+        if self.owns(object) {
+            return Ok(());
+        }
+        Err(Error::new(Code::DENIED, format!("must be owner of {}", self.catalog.describe(object.id)))
+            .lacking("OWNER", self.catalog.spell(object)))
+    }
+
+    /// What it holds on the object or on at least one of its columns.
+    pub fn held_on_any_column(&self, object: &Object) -> Privileges {
+        let on_columns = object.columns.iter().map(|column| self.held(Target { object, column: Some(column.id) }));
+        on_columns.chain([self.held(object) & self.catalog.kind(object).on_columns]).collect()
+    }
+
+    /// What it has the grant option for. An owner never loses that.
+    pub fn grantable<'t>(&self, target: impl Into<Target<'t>>) -> Privileges {
+        let target = target.into();
+        let valid = self.catalog.kind(target.object).valid_for(target.column.is_some());
+        if self.owns(target.object) {
+            return valid;
+        }
+        target.levels().map(|level| self.options_in(&target.object.acl, level)).collect::<Privileges>() & valid
+    }
+
+    /// The grant options that one level of an ACL gives it.
+    pub fn options_in(&self, acl: &Acl, level: Option<ColumnId>) -> Privileges {
+        self.gather(acl, level, AclItem::grantable)
+    }
+
+    /// Walks whichever is the cheaper: the ACL, or the closure with a search of the ACL for each role.
+    fn gather(&self, acl: &Acl, level: Option<ColumnId>, pick: impl Fn(&AclItem) -> Privileges) -> Privileges {
+        const ITEMS_PER_SEARCH: usize = 8;
+        if acl.len() <= self.closure.roles.len() * ITEMS_PER_SEARCH {
+            acl.on(level).filter(|(key, _)| self.includes(key.grantee)).map(|(_, item)| pick(item)).collect()
+        } else {
+            self.roles().flat_map(|role| acl.to(level, role)).map(|(_, item)| pick(item)).collect()
+        }
+    }
+}

@@ -1,0 +1,205 @@
+//! Why a check comes out as it does.
+
+use std::collections::{HashMap, HashSet};
+
+use super::closure::walk;
+use super::{Catalog, Follow, Hold, Membership, Privilege, Privileges, Rights, Stamp, Target};
+use crate::events::profile::Ownership;
+use crate::events::property::{ACL_UNKNOWN, LOGIN, NO_CONNECTIONS, SUPERUSER};
+use crate::events::{GrantKey, MemberOptions, Name, ObjectId, PrincipalId, Result, Timestamp};
+
+/// A graph of roles can hold exponentially many paths, so this many are listed for each ground.
+const MOST_PATHS: usize = 32;
+
+/// The last step of a path: what gives a role the privilege.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Ground {
+    Superuser {
+        role: PrincipalId,
+        stamp: Stamp,
+    },
+    /// Only where the profile's owners hold everything.
+    Owner {
+        role: PrincipalId,
+        stamp: Stamp,
+    },
+    /// The privilege that it holds may be one that implies the one asked about.
+    Grant {
+        key: GrantKey,
+        hold: Hold,
+    },
+    Blanket {
+        role: PrincipalId,
+        stamp: Stamp,
+    },
+}
+
+impl Ground {
+    pub fn holder(&self) -> PrincipalId {
+        match *self {
+            Self::Superuser { role, .. } | Self::Owner { role, .. } | Self::Blanket { role, .. } => role,
+            Self::Grant { key, .. } => key.grantee,
+        }
+    }
+
+    pub fn stamp(&self) -> Stamp {
+        match *self {
+            Self::Superuser { stamp, .. } | Self::Owner { stamp, .. } | Self::Blanket { stamp, .. } => stamp,
+            Self::Grant { hold, .. } => hold.stamp,
+        }
+    }
+}
+
+/// Memberships that lead from the principal to the holder of a ground.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Path {
+    pub steps: Vec<Membership>,
+    pub ground: Ground,
+}
+
+/// What stands between holding a privilege and using it.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Obstacle {
+    NoLogin,
+    NoConnections(ObjectId),
+    /// It lacks this privilege on something that the object is inside.
+    Gate(ObjectId, Name),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Explanation {
+    /// Empty exactly when the check is denied.
+    pub paths: Vec<Path>,
+    /// Whether there are more paths than those listed.
+    pub is_cut_short: bool,
+    /// For a denied check, paths that would count but for a membership that has expired or lacks INHERIT, or a grant
+    /// that has expired.
+    pub near_misses: Vec<Path>,
+    pub obstacles: Vec<Obstacle>,
+}
+
+impl Catalog {
+    /// Everything on the object's side that gives the privilege to someone, expired grants included.
+    fn grounds(&self, privilege: Privilege, target: Target<'_>) -> Vec<Ground> {
+        let object = target.object;
+        let gives = |held: Privileges| self.vocabulary().with_implied(held).contains(privilege);
+        let owner = object.owner.filter(|_| self.profile().rules.ownership == Ownership::Absolute);
+        let grants = target.levels().flat_map(|level| object.acl.listed(level)).flat_map(|(&key, item)| {
+            item.holds.iter().filter(|hold| gives(hold.privilege.into())).map(move |&hold| Ground::Grant { key, hold })
+        });
+        let blankets = self.facts.blankets.iter().filter(|all| all.kind == object.kind && gives(all.privileges));
+        (owner.map(|role| Ground::Owner { role, stamp: object.owned }).into_iter())
+            .chain(grants)
+            .chain(blankets.map(|all| Ground::Blanket { role: all.role, stamp: all.stamp }))
+            .collect()
+    }
+
+    /// As [`Catalog::grounds`], without what has expired.
+    pub fn grounds_in_force(&self, privilege: Privilege, target: Target<'_>, at: Timestamp) -> Vec<Ground> {
+        let mut grounds = self.grounds(privilege, target);
+        grounds.retain(|ground| !matches!(ground, Ground::Grant { hold, .. } if !hold.in_force(at)));
+        grounds
+    }
+
+    pub fn explain(
+        &self,
+        principal: PrincipalId,
+        privilege: Privilege,
+        target: Target<'_>,
+        at: Timestamp,
+    ) -> Result<Explanation> {
+        let rights = self.rights_near(principal, at, target.object)?;
+        let mut paths: Vec<_> =
+            rights.superuser_ground().map(|ground| Path { steps: vec![], ground }).into_iter().collect();
+        let mut is_cut_short = false;
+        let usable = Subgraph::of(&rights, |step| Follow::Inherit.allows(step) && step.in_force(at));
+        for ground in self.grounds_in_force(privilege, target, at) {
+            let mut found = usable.paths_to(ground, MOST_PATHS + 1);
+            is_cut_short |= found.len() > MOST_PATHS;
+            found.truncate(MOST_PATHS);
+            paths.append(&mut found);
+        }
+        let mut near_misses = vec![];
+        if paths.is_empty() {
+            let any = Subgraph::of(&rights, |_| true);
+            near_misses.extend(self.grounds(privilege, target).into_iter().flat_map(|ground| any.paths_to(ground, 1)));
+        }
+        Ok(Explanation { paths, is_cut_short, near_misses, obstacles: rights.obstacles(target) })
+    }
+}
+
+impl Rights<'_> {
+    pub fn superuser_ground(&self) -> Option<Ground> {
+        self.principal.attributes.stamp(SUPERUSER).map(|stamp| Ground::Superuser { role: self.principal.id, stamp })
+    }
+
+    pub fn obstacles(&self, target: Target<'_>) -> Vec<Obstacle> {
+        let mut found = vec![];
+        // Where the ACL is unknown, a gate may well be open.
+        for above in self.catalog.ancestry(target.object.parent).filter(|above| !above.properties.has(ACL_UNKNOWN)) {
+            let gate = self.catalog.kind(above).gate.as_ref().filter(|gate| !self.holds(gate, above));
+            found.extend(gate.map(|gate| Obstacle::Gate(above.id, gate.clone())));
+            found.extend(above.properties.has(NO_CONNECTIONS).then_some(Obstacle::NoConnections(above.id)));
+        }
+        let can_log_in = self.principal.id == PrincipalId::PUBLIC || self.principal.attributes.has(LOGIN);
+        found.extend((!can_log_in).then_some(Obstacle::NoLogin));
+        found.reverse();
+        found
+    }
+}
+
+/// The memberships that can be reached from one principal, by the role that each leads to.
+struct Subgraph {
+    from: PrincipalId,
+    into: HashMap<PrincipalId, Vec<Membership>>,
+}
+
+impl Subgraph {
+    fn of(rights: &Rights<'_>, usable: impl Fn(&Membership) -> bool) -> Self {
+        let catalog = rights.catalog;
+        let database = rights.database.and_then(|id| catalog.object(id).ok());
+        let implicit = catalog.implicit_membership(rights.database).zip(database).map(|((member, role), database)| {
+            let options = MemberOptions { admin: false, inherit: true, set: true, until: None };
+            Membership { role, member, grantor: PrincipalId::ROOT, options, stamp: database.owned }
+        });
+        let mut into = HashMap::<_, Vec<_>>::new();
+        walk([rights.principal.id], |member| {
+            let steps = catalog.memberships_of(member).copied().chain(implicit.filter(|step| step.member == member));
+            let steps: Vec<_> = steps.filter(&usable).collect();
+            steps.iter().for_each(|step| into.entry(step.role).or_default().push(*step));
+            steps.into_iter().map(|step| step.role)
+        });
+        Self { from: rights.principal.id, into }
+    }
+
+    /// Searches backwards from the ground. Every step back leads to the principal, so no work is wasted, and the
+    /// first step recorded into a role is on a shortest path, so that one comes first.
+    fn paths_to(&self, ground: Ground, most: usize) -> Vec<Path> {
+        if [PrincipalId::PUBLIC, self.from].contains(&ground.holder()) {
+            return vec![Path { steps: vec![], ground }];
+        }
+        let steps_into = |role| self.into.get(&role).into_iter().flatten();
+        let (mut paths, mut trail, mut on_trail) = (vec![], Vec::<Membership>::new(), HashSet::from([ground.holder()]));
+        let mut choices = vec![steps_into(ground.holder())];
+        while let Some(choice) = choices.last_mut().filter(|_| paths.len() < most) {
+            match choice.next() {
+                Some(step) if step.member == self.from => {
+                    paths.push(Path {
+                        steps: std::iter::once(step).chain(trail.iter().rev()).copied().collect(),
+                        ground,
+                    });
+                }
+                Some(step) if on_trail.insert(step.member) => {
+                    trail.push(*step);
+                    choices.push(steps_into(step.member));
+                }
+                Some(_) => {}
+                None => {
+                    choices.pop();
+                    trail.pop().map(|step| on_trail.remove(&step.member));
+                }
+            }
+        }
+        paths
+    }
+}

@@ -1,0 +1,27 @@
+//! Pure folds over events, and the questions that they answer. Nothing here does I/O or reads a clock.
+
+mod access;
+mod acl;
+mod catalog;
+mod closure;
+mod entity;
+mod explain;
+mod fold;
+mod listings;
+mod naming;
+mod roles;
+mod timeline;
+mod vocabulary;
+
+pub use access::{Rights, Target};
+pub use acl::{Acl, AclItem, Hold};
+pub use catalog::{Catalog, Membership, Position};
+pub use closure::Follow;
+pub use entity::{Object, Principal, Properties, Stamp};
+pub use explain::{Explanation, Ground, Obstacle, Path};
+pub use fold::FOLD_VERSION;
+pub use listings::Holding;
+pub use naming::{closest, quote};
+pub use roles::{MembershipRow, RoleRow};
+pub use timeline::{Entry, entries_of};
+pub use vocabulary::{KindId, KindInfo, Privilege, Privileges, Vocabulary};

@@ -1,0 +1,192 @@
+//! A profile made ready for use: privileges as bits, and kinds by number.
+
+use std::ops::{BitAnd, BitOr, BitOrAssign, Deref, Sub};
+
+use serde::{Deserialize, Serialize};
+
+use crate::events::profile::Kind;
+use crate::events::{Code, Error, Name, Profile, Result};
+
+/// A row of the profile's table of privileges.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Privilege(u8);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Privileges(u128);
+
+impl Privileges {
+    pub const NONE: Self = Self(0);
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub fn len(self) -> u32 {
+        self.0.count_ones()
+    }
+
+    pub fn contains(self, privilege: Privilege) -> bool {
+        !(self & privilege.into()).is_empty()
+    }
+
+    /// In the order of the profile's table.
+    pub fn iter(self) -> impl Iterator<Item = Privilege> {
+        let mut rest = self.0;
+        std::iter::from_fn(move || {
+            let lowest = (rest != 0).then(|| Privilege(rest.trailing_zeros() as u8))?;
+            rest &= rest - 1;
+            Some(lowest)
+        })
+    }
+}
+
+impl From<Privilege> for Privileges {
+    fn from(privilege: Privilege) -> Self {
+        Self(1u128.checked_shl(privilege.0.into()).unwrap_or(0))
+    }
+}
+
+impl<T: Into<Privileges>> FromIterator<T> for Privileges {
+    fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
+        items.into_iter().fold(Self::NONE, |all, item| all | item.into())
+    }
+}
+
+impl BitOr for Privileges {
+    type Output = Self;
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+impl BitOrAssign for Privileges {
+    fn bitor_assign(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+}
+
+impl BitAnd for Privileges {
+    type Output = Self;
+    fn bitand(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+}
+
+impl Sub for Privileges {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+}
+
+/// A row of the profile's table of kinds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct KindId(u16);
+
+/// A [`Kind`], which it dereferences to, with its privileges as bits.
+#[derive(Debug)]
+pub struct KindInfo {
+    pub id: KindId,
+    row: Kind,
+    /// The privileges that exist on it.
+    pub valid: Privileges,
+    pub on_columns: Privileges,
+    /// What ALL stands for.
+    pub all: Privileges,
+    pub for_public: Privileges,
+}
+
+impl KindInfo {
+    pub fn valid_for(&self, column: bool) -> Privileges {
+        if column { self.on_columns } else { self.valid }
+    }
+}
+
+impl Deref for KindInfo {
+    type Target = Kind;
+    fn deref(&self) -> &Kind {
+        &self.row
+    }
+}
+
+#[derive(Debug)]
+pub struct Vocabulary {
+    pub profile: Profile,
+    kinds: Vec<KindInfo>,
+    /// For each privilege that implies others, all that it implies, however indirectly.
+    implications: Vec<(Privilege, Privileges)>,
+}
+
+impl Vocabulary {
+    pub fn new(profile: Profile) -> Result<Self> {
+        if profile.privileges.len() > 128 || profile.kinds.len() > usize::from(u16::MAX) {
+            return Err(Error::new(Code::LIMIT, "a profile holds at most 128 privileges and 65,535 kinds"));
+        }
+        let mut this = Self { profile, kinds: vec![], implications: vec![] };
+        let rows = || (0..).map(Privilege).zip(&this.profile.privileges);
+        let in_all: Privileges = rows().filter(|(_, row)| row.in_all).map(|(privilege, _)| privilege).collect();
+        let kinds = (0..).map(KindId).zip(&this.profile.kinds).map(|(id, row)| {
+            let valid = this.bits(&row.privileges)?;
+            let (on_columns, for_public) = (this.bits(&row.column_privileges)?, this.bits(&row.public)?);
+            Ok(KindInfo { id, row: row.clone(), valid, on_columns, all: valid & in_all, for_public })
+        });
+        let kinds = kinds.collect::<Result<_>>()?;
+        let implying = rows().filter(|(_, row)| !row.implies.is_empty());
+        let implications =
+            implying.map(|(privilege, row)| Ok((privilege, this.bits(&row.implies)?))).collect::<Result<_>>()?;
+        (this.kinds, this.implications) = (kinds, implications);
+        for _ in 0..this.implications.len() {
+            this.implications = this.implications.iter().map(|&(from, to)| (from, this.with_implied(to))).collect();
+        }
+        Ok(this)
+    }
+
+    /// By name or alias, in any letter case.
+    pub fn privilege(&self, name: &str) -> Option<Privilege> {
+        let is_it = |known: &Name| known.eq_ignore_ascii_case(name);
+        let at = self.profile.privileges.iter().position(|row| is_it(&row.name) || row.aliases.iter().any(is_it))?;
+        u8::try_from(at).ok().map(Privilege)
+    }
+
+    pub fn require_privilege(&self, name: &str) -> Result<Privilege> {
+        self.privilege(name).ok_or_else(|| Error::new(Code::SYNTAX, format!("unrecognized privilege type \"{name}\"")))
+    }
+
+    pub fn bits(&self, names: &[Name]) -> Result<Privileges> {
+        names.iter().map(|name| self.require_privilege(name)).collect()
+    }
+
+    pub fn name(&self, privilege: Privilege) -> &Name {
+        &self.profile.privileges[usize::from(privilege.0)].name
+    }
+
+    pub fn letter(&self, privilege: Privilege) -> Option<char> {
+        self.profile.privileges[usize::from(privilege.0)].letter
+    }
+
+    pub fn names(&self, privileges: Privileges) -> Vec<Name> {
+        privileges.iter().map(|privilege| self.name(privilege).clone()).collect()
+    }
+
+    /// `SELECT, UPDATE`.
+    pub fn list(&self, privileges: Privileges) -> String {
+        self.names(privileges).join(", ")
+    }
+
+    pub fn with_implied(&self, held: Privileges) -> Privileges {
+        self.implications.iter().filter(|(from, _)| held.contains(*from)).fold(held, |all, &(_, to)| all | to)
+    }
+
+    pub fn kinds(&self) -> &[KindInfo] {
+        &self.kinds
+    }
+
+    pub fn kind(&self, id: KindId) -> &KindInfo {
+        &self.kinds[usize::from(id.0)]
+    }
+
+    pub fn kind_named(&self, name: &str) -> Result<&KindInfo> {
+        let found = self.kinds.iter().find(|kind| *kind.name == *name);
+        found.ok_or_else(|| Error::new(Code::NO_OBJECT, format!("there is no kind of object called \"{name}\"")))
+    }
+}

@@ -1,0 +1,11 @@
+//! SQL: dialects that turn statements into commands, sessions, SELECT over the projections, and the reading of dumps.
+
+pub mod cursor;
+pub mod lexer;
+pub mod scope;
+pub mod script;
+pub mod signature;
+pub mod split;
+pub mod state;
+pub mod system;
+pub mod types;
