@@ -1,9 +1,13 @@
 //! A permission engine that remembers.
 
-#![allow(dead_code)]
+#![allow(dead_code, unused_imports)]
 
-pub mod events;
-pub mod projections;
-pub mod snapshots;
+mod events;
+mod projections;
+mod snapshots;
 #[cfg(feature = "sql")]
-pub mod sql;
+mod sql;
+
+#[cfg(all(test, feature = "cli"))]
+#[path = "tests/internal/mod.rs"]
+mod tests;

@@ -1,0 +1,4 @@
+//! Tests that reach behind the public API. `lib.rs` compiles them into the library's unit tests.
+
+mod journal;
+mod layers;
