@@ -1,5 +1,6 @@
 //! SQL: dialects that turn statements into commands, sessions, SELECT over the projections, and the reading of dumps.
 
+pub mod ast;
 pub mod cursor;
 pub mod lexer;
 pub mod scope;
