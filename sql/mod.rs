@@ -3,6 +3,8 @@
 pub mod ast;
 pub mod cursor;
 pub mod lexer;
+pub mod parameters;
+pub mod rows;
 pub mod scope;
 pub mod script;
 pub mod signature;
