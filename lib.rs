@@ -2,6 +2,7 @@
 
 #![allow(dead_code, unused_imports)]
 
+mod actors;
 mod events;
 mod projections;
 mod snapshots;

@@ -117,6 +117,8 @@ pub struct Kind {
     pub has_owner: bool,
     pub create: Need,
     pub transfer: Transfer,
+    /// What a change of owner needs when all that a principal owns is reassigned. `None` is nothing at all.
+    pub reassign: Option<Transfer>,
     /// Whether renaming needs what creating does, besides ownership.
     pub rename_as_create: bool,
     /// Whether the owner of its parent may drop it.
@@ -129,6 +131,10 @@ pub struct Kind {
     pub used_with: Option<Name>,
     /// Whether it is what a session connects to.
     pub is_database: bool,
+    /// Whether it has columns that nobody declared, which a revoke on the whole object also visits.
+    pub has_system_columns: bool,
+    /// Whether it is registered only while its ACL differs from a new one's.
+    pub is_implicit: bool,
 }
 
 impl Kind {
@@ -148,12 +154,15 @@ impl Kind {
             has_owner: true,
             create: Need::Superuser,
             transfer: Transfer::Free,
+            reassign: Some(Transfer::Free),
             rename_as_create: false,
             parent_owner_drops: false,
             drops_contents: true,
             gate: None,
             used_with: None,
             is_database: false,
+            has_system_columns: false,
+            is_implicit: false,
         }
     }
 

@@ -77,6 +77,7 @@ fn containers() -> Vec<Kind> {
             reserved_names: names(&["pg_*"]),
             create: Need::OnParent("CREATE".into()),
             transfer: Transfer::GiverCreates,
+            reassign: Some(Transfer::GiverCreates),
             rename_as_create: true,
             drops_contents: false,
             gate: Some("USAGE".into()),
@@ -89,6 +90,7 @@ fn schema_contents() -> Vec<Kind> {
     let in_schema = |name, privileges| Kind {
         create: Need::OnParent("CREATE".into()),
         transfer: Transfer::ReceiverCreates,
+        reassign: None,
         rename_as_create: true,
         parent_owner_drops: true,
         ..Kind::new(name, Some("schema"), privileges)
@@ -97,14 +99,19 @@ fn schema_contents() -> Vec<Kind> {
         namespace: "relation".into(),
         also_named_in: names(&["type"]),
         taken: Code::DUPLICATE_TABLE,
+        has_system_columns: true,
         ..in_schema(name, privileges)
     };
     let table = Kind {
         column_privileges: names(&["INSERT", "SELECT", "UPDATE", "REFERENCES"]),
         ..relation("table", &["INSERT", "SELECT", "UPDATE", "DELETE", "TRUNCATE", "REFERENCES", "TRIGGER", "MAINTAIN"])
     };
-    let function =
-        Kind { taken: Code::DUPLICATE_FUNCTION, public: names(&["EXECUTE"]), ..in_schema("function", &["EXECUTE"]) };
+    let function = Kind {
+        taken: Code::DUPLICATE_FUNCTION,
+        reassign: Some(Transfer::ReceiverCreates),
+        public: names(&["EXECUTE"]),
+        ..in_schema("function", &["EXECUTE"])
+    };
     let data_type = Kind {
         also_named_in: names(&["relation"]),
         public: names(&["USAGE"]),
@@ -113,7 +120,7 @@ fn schema_contents() -> Vec<Kind> {
         ..in_schema("type", &["USAGE"])
     };
     vec![
-        table.variant("view"),
+        Kind { has_system_columns: false, ..table.variant("view") },
         table.variant("materialized view"),
         table.variant("foreign table"),
         table.variant("system table"),
@@ -134,8 +141,13 @@ fn other_kinds() -> Vec<Kind> {
     vec![
         Kind { has_owner: false, create: Need::OwnParent, ..Kind::new("policy", Some("table"), &[]) },
         Kind { public: names(&["USAGE"]), ..usable("language") },
-        Kind { transfer: Transfer::Superusers, ..usable("foreign data wrapper") },
-        Kind { create: Need::Nothing, transfer: Transfer::ReceiverUses, ..usable("foreign server") },
+        Kind { transfer: Transfer::Superusers, reassign: Some(Transfer::Superusers), ..usable("foreign data wrapper") },
+        Kind {
+            create: Need::Nothing,
+            transfer: Transfer::ReceiverUses,
+            reassign: Some(Transfer::ReceiverUses),
+            ..usable("foreign server")
+        },
         Kind { create: Need::Nothing, ..Kind::new("large object", Some("database"), &["SELECT", "UPDATE"]) },
         Kind::new("extension", Some("database"), &[]),
         Kind {
@@ -143,7 +155,7 @@ fn other_kinds() -> Vec<Kind> {
             used_with: Some("CREATE".into()),
             ..Kind::new("tablespace", Some("system"), &["CREATE"])
         },
-        Kind::new("parameter", Some("system"), &["SET", "ALTER SYSTEM"]),
+        Kind { is_implicit: true, ..Kind::new("parameter", Some("system"), &["SET", "ALTER SYSTEM"]) },
     ]
 }
 

@@ -1,0 +1,28 @@
+//! The write side: commands, planners and pure deciders, the actors that run them, and the [`Store`] that hides those.
+//! Nothing here knows SQL text or a profile's name.
+
+mod archive;
+mod command;
+pub mod decide;
+mod denials;
+mod draft;
+mod entities;
+mod journal;
+pub mod plan;
+mod runtime;
+mod sequencer;
+mod store;
+mod transaction;
+mod visits;
+
+pub use archive::{Archive, Storage};
+pub use command::{
+    Action, Alteration, Behaviour, DefaultsChange, MemberChange, NewObject, ObjectCommand, Operation, PrincipalCommand,
+    PrivilegeChange, Secret,
+};
+pub use denials::{Denial, DenialLog};
+pub use draft::{Caller, Draft, Situation, Step};
+pub use sequencer::{Receipt, Submission};
+pub use store::{Store, block_on};
+pub use transaction::{Savepoint, Transaction};
+pub use visits::Seat;

@@ -1,0 +1,14 @@
+//! Planners. Each turns a request that touches several entities into commands for one entity each.
+
+mod drop;
+mod genesis;
+mod mirror;
+mod owned;
+mod roles;
+
+pub use drop::{Part, drop_parts};
+pub(super) use genesis::genesis;
+pub use genesis::{genesis_catalog, register};
+pub use mirror::{Coverage, copy_contents, mirror};
+pub use owned::{change_owner, drop_owned, move_object, reassign_owned};
+pub use roles::{admit_creator, drop_principals};
