@@ -12,3 +12,4 @@ pub mod split;
 pub mod state;
 pub mod system;
 pub mod types;
+pub mod usage;
