@@ -3,11 +3,17 @@
 #![allow(dead_code, unused_imports)]
 
 mod actors;
+#[cfg(feature = "cli")]
+mod app;
 mod events;
 mod projections;
 mod snapshots;
 #[cfg(feature = "sql")]
 mod sql;
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use app::command_line;
 
 #[cfg(all(test, feature = "cli"))]
 #[path = "tests/internal/mod.rs"]

@@ -32,4 +32,17 @@ impl History {
         }
         Ok(Verified { head: catalog.position().head, events, snapshots })
     }
+
+    /// A chain is as valid after its tail is cut off, or after it is rewritten whole. A head kept elsewhere shows both.
+    pub fn require_anchor(&self, anchor: Head, last: Seq) -> Result<()> {
+        let seq = anchor.seq;
+        let message = if seq > last {
+            format!("the journal ends at commit {last}, but the anchor is commit {seq}: what came after {last} is gone")
+        } else if self.journal().get(seq)?.hash != anchor.hash {
+            format!("commit {seq} is not the anchor's: history was rewritten at or before it, or this is another store")
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(Code::DAMAGED, message))
+    }
 }

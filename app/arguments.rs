@@ -1,0 +1,77 @@
+//! The commands, and the options that all of them take. A command's own options are beside its code.
+
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+use clap::{Args, Parser, Subcommand};
+
+use super::commands;
+use super::open::PROFILES;
+use super::print::Format;
+
+const OVERVIEW: &str = "\
+Example:
+  grantlog import cluster.sql
+  grantlog who SELECT sales.orders --at '3 days ago'
+
+OBJECT is spelled as in SQL, with an optional kind in front: sales.orders, 'schema sales', 'sales.orders(amount)'.
+TIME is RFC 3339, a date, '3 days ago', now, or @SEQ for just after a commit. Without a zone it is UTC.
+A FILE named - is standard input.
+
+Exit status: 0 done or allowed; 1 denied, refused or not verified; 2 wrong call, or unreadable input or store.";
+
+/// A permission engine that remembers: who could do what, when, and who let them
+#[derive(Debug, Parser)]
+#[command(name = "grantlog", bin_name = "grantlog", version, after_help = OVERVIEW)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub global: Global,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Global options")]
+pub struct Global {
+    /// The store's directory
+    #[arg(long, global = true, env = "GRANTLOG_STORE", hide_env_values = true)]
+    #[arg(value_name = "DIR", default_value = "grantlog.store")]
+    pub store: PathBuf,
+    /// The permission model of a new store [default: postgres]
+    #[arg(long, global = true, value_name = "NAME")]
+    #[arg(value_parser = PossibleValuesParser::new(PROFILES.iter().map(|(name, _)| name)))]
+    pub profile: Option<String>,
+    /// The database to work in, or to look names up in
+    #[arg(long, global = true, value_name = "NAME")]
+    pub database: Option<String>,
+    /// How to print results; JSON is one object a line [default: table]
+    #[arg(long, global = true)]
+    pub format: Option<Format>,
+    /// Act as this principal, and not as the root user
+    #[arg(long = "as", global = true, value_name = "NAME")]
+    pub acting_as: Option<String>,
+}
+
+impl Global {
+    pub fn format(&self) -> Format {
+        self.format.unwrap_or(Format::Table)
+    }
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    Verify(commands::Verify),
+    Rebuild(commands::Rebuild),
+}
+
+impl Command {
+    /// Whether it makes a store where there is none. A question must not: it would answer from an empty one.
+    pub fn creates_store(&self) -> bool {
+        false
+    }
+
+    /// The files that it will read, with `-` for standard input.
+    pub fn inputs(&self) -> Vec<PathBuf> {
+        vec![]
+    }
+}

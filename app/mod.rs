@@ -1,0 +1,35 @@
+//! The binary: it parses arguments, opens the store, and prints what the layers above answer.
+
+mod arguments;
+mod commands;
+mod console;
+mod open;
+mod print;
+mod status;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use arguments::{Cli, Command};
+use console::Console;
+use status::Status;
+
+use crate::events::Result;
+
+/// Runs the command in this process's arguments.
+pub fn command_line() -> ExitCode {
+    let cli = Cli::parse();
+    let mut console = Console::of_process();
+    let outcome = start(&cli, &mut console);
+    ExitCode::from(console.conclude(outcome) as u8)
+}
+
+/// Gets hold of the store in the way that the command needs.
+fn start(cli: &Cli, console: &mut Console<'_>) -> Result<Status> {
+    let Cli { global, command } = cli;
+    match command {
+        Command::Verify(verify) if global.acting_as.is_none() => verify.on_disk(global, console),
+        _ => commands::execute(cli, &open::store(cli, console)?, console),
+    }
+}

@@ -1,0 +1,77 @@
+//! Finding, waiting for and opening the store.
+
+use std::path::Path;
+use std::time::Duration;
+
+use super::arguments::{Cli, Global};
+use super::console::{Console, STDIN};
+use crate::actors::{Storage, Store};
+use crate::events::journal::DiskJournal;
+use crate::events::{Code, Error, Profile, Result};
+
+type MakeProfile = fn() -> Profile;
+
+/// What `--profile` takes. The first is the default.
+pub const PROFILES: &[(&str, MakeProfile)] = &[("postgres", Profile::postgres)];
+
+const RETRY_EVERY: Duration = Duration::from_millis(25);
+/// Most commands hold the store for less time than this many tries take, and those are not worth a note.
+const QUIET_TRIES: u64 = 20;
+const MOST_READ_AHEAD: u64 = 256 << 20;
+
+pub fn store(cli: &Cli, console: &mut Console<'_>) -> Result<Store> {
+    let Cli { global, command } = cli;
+    // Before the store, so that a mistyped file name leaves none behind.
+    let (piped, files): (Vec<_>, Vec<_>) = command.inputs().into_iter().partition(|path| path == Path::new(STDIN));
+    files.iter().try_for_each(|path| console.require_file(path))?;
+    if !command.creates_store() {
+        require_exists(&global.store)?;
+    }
+    // In `grantlog ... | grantlog ... -`, the first must get the store first, and be able to finish.
+    if !piped.is_empty() {
+        console.read_ahead(1)?;
+    }
+    let storage = match Storage::on_disk(&global.store) {
+        Err(held) if held.code == Code::STORE_HELD => {
+            if !piped.is_empty() {
+                console.read_ahead(MOST_READ_AHEAD)?;
+            }
+            wait_for(&global.store, console)?
+        }
+        opened => opened?,
+    };
+    on(storage, global, command.creates_store())
+}
+
+pub fn on(storage: Storage, global: &Global, may_create: bool) -> Result<Store> {
+    let is_new = storage.history.journal().head()?.seq == 0;
+    let profile = match &global.profile {
+        _ if is_new && !may_create => None,
+        Some(asked) => PROFILES.iter().find(|(name, _)| name == asked),
+        None => PROFILES.first().filter(|_| is_new),
+    };
+    Store::on(storage, profile.map(|(_, make)| make()).as_ref())
+}
+
+pub fn require_exists(dir: &Path) -> Result<()> {
+    if DiskJournal::exists(dir) {
+        return Ok(());
+    }
+    Err(Error::new(Code::IO, format!("there is no store at {}", dir.display()))
+        .with_hint("`grantlog import` or `grantlog run` creates one; --store or GRANTLOG_STORE names another"))
+}
+
+/// fjall admits one process at a time.
+pub fn wait_for(dir: &Path, console: &mut Console<'_>) -> Result<Storage> {
+    let mut tries = 0;
+    loop {
+        match Storage::on_disk(dir) {
+            Err(held) if held.code == Code::STORE_HELD => tries += 1,
+            opened => return opened,
+        }
+        if tries == QUIET_TRIES {
+            console.note(format_args!("waiting for {}, which another process has open", dir.display()));
+        }
+        std::thread::sleep(RETRY_EVERY);
+    }
+}
