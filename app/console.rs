@@ -12,12 +12,16 @@ use crate::events::{Code, Error, Result, io_error};
 
 pub const STDIN: &str = "-";
 
+type OpenFile<'a> = dyn Fn(&Path) -> Box<dyn Read + 'a> + 'a;
+
 pub struct Console<'a> {
     stdin: Box<dyn Read + 'a>,
     stdout: BufWriter<Box<dyn Write + 'a>>,
     stderr: Box<dyn Write + 'a>,
     /// What relative paths start from.
     dir: PathBuf,
+    /// Set where the inputs are another process's, which has checked them. Only it can open its `/dev/fd/63`.
+    files: Option<Box<OpenFile<'a>>>,
     /// Whether standard output is a terminal.
     pub is_terminal: bool,
     is_closed: bool,
@@ -26,7 +30,19 @@ pub struct Console<'a> {
 impl<'a> Console<'a> {
     pub fn new(stdin: impl Read + 'a, stdout: impl Write + 'a, stderr: impl Write + 'a, dir: PathBuf) -> Self {
         let (stdin, stderr) = (Box::new(stdin), Box::new(stderr));
-        Self { stdin, stdout: BufWriter::new(Box::new(stdout)), stderr, dir, is_terminal: false, is_closed: false }
+        Self {
+            stdin,
+            stdout: BufWriter::new(Box::new(stdout)),
+            stderr,
+            dir,
+            files: None,
+            is_terminal: false,
+            is_closed: false,
+        }
+    }
+
+    pub fn with_files(self, open: impl Fn(&Path) -> Box<dyn Read + 'a> + 'a) -> Self {
+        Self { files: Some(Box::new(open)), ..self }
     }
 
     pub fn of_process() -> Self {
@@ -43,6 +59,9 @@ impl<'a> Console<'a> {
     pub fn open(&mut self, path: &Path) -> Result<(String, Box<dyn Read + 'a>)> {
         if path == Path::new(STDIN) {
             return Ok(("<stdin>".into(), std::mem::replace(&mut self.stdin, Box::new(io::empty()))));
+        }
+        if let Some(open) = &self.files {
+            return Ok((path.display().to_string(), open(path)));
         }
         self.require_file(path)?;
         let file = File::open(self.path(path)).map_err(io_error("read", path))?;
@@ -98,10 +117,14 @@ impl<'a> Console<'a> {
 
     /// One line on standard error, as `label: message`.
     pub fn remark(&mut self, label: &str, message: impl Display) {
+        self.write_to_stderr(format!("{label}: {}\n", harmless(&message.to_string())).as_bytes());
+    }
+
+    pub fn write_to_stderr(&mut self, bytes: &[u8]) {
         // Results come first where both streams go to one place. The last flush reports what fails here.
         let _ = self.flush();
         // There is nowhere left to report that standard error is broken.
-        let _ = self.stderr.write_all(format!("{label}: {}\n", harmless(&message.to_string())).as_bytes());
+        let _ = self.stderr.write_all(bytes);
     }
 
     pub fn note(&mut self, message: impl Display) {

@@ -5,6 +5,7 @@ mod commands;
 mod console;
 mod open;
 mod print;
+mod relay;
 mod status;
 
 use std::process::ExitCode;
@@ -13,6 +14,7 @@ use clap::Parser;
 
 use arguments::{Cli, Command};
 use console::Console;
+use open::Reached;
 use status::Status;
 
 use crate::events::Result;
@@ -30,6 +32,9 @@ fn start(cli: &Cli, console: &mut Console<'_>) -> Result<Status> {
     let Cli { global, command } = cli;
     match command {
         Command::Verify(verify) if global.acting_as.is_none() => verify.on_disk(global, console),
-        _ => commands::execute(cli, &open::store(cli, console)?, console),
+        _ => match open::store(cli, console)? {
+            Reached::Here(store) => commands::execute(cli, &store, console),
+            Reached::Served(server) => server.run(&command.inputs(), console),
+        },
     }
 }

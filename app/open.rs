@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::arguments::{Cli, Global};
 use super::console::{Console, STDIN};
+use super::relay::Server;
 use crate::actors::{Storage, Store};
 use crate::events::journal::DiskJournal;
 use crate::events::{Code, Error, Profile, Result};
@@ -19,7 +20,13 @@ const RETRY_EVERY: Duration = Duration::from_millis(25);
 const QUIET_TRIES: u64 = 20;
 const MOST_READ_AHEAD: u64 = 256 << 20;
 
-pub fn store(cli: &Cli, console: &mut Console<'_>) -> Result<Store> {
+/// The store itself, or the server that holds it.
+pub enum Reached<T> {
+    Here(T),
+    Served(Server),
+}
+
+pub fn store(cli: &Cli, console: &mut Console<'_>) -> Result<Reached<Store>> {
     let Cli { global, command } = cli;
     // Before the store, so that a mistyped file name leaves none behind.
     let (piped, files): (Vec<_>, Vec<_>) = command.inputs().into_iter().partition(|path| path == Path::new(STDIN));
@@ -31,7 +38,7 @@ pub fn store(cli: &Cli, console: &mut Console<'_>) -> Result<Store> {
     if !piped.is_empty() {
         console.read_ahead(1)?;
     }
-    let storage = match Storage::on_disk(&global.store) {
+    let reached = match reach(&global.store) {
         Err(held) if held.code == Code::STORE_HELD => {
             if !piped.is_empty() {
                 console.read_ahead(MOST_READ_AHEAD)?;
@@ -40,7 +47,17 @@ pub fn store(cli: &Cli, console: &mut Console<'_>) -> Result<Store> {
         }
         opened => opened?,
     };
-    on(storage, global, command.creates_store())
+    match reached {
+        Reached::Here(storage) => on(storage, global, command.creates_store()).map(Reached::Here),
+        Reached::Served(server) => Ok(Reached::Served(server)),
+    }
+}
+
+fn reach(dir: &Path) -> Result<Reached<Storage>> {
+    match Storage::on_disk(dir) {
+        Err(held) if held.code == Code::STORE_HELD => Server::of(dir)?.map(Reached::Served).ok_or(held),
+        opened => opened.map(Reached::Here),
+    }
 }
 
 pub fn on(storage: Storage, global: &Global, may_create: bool) -> Result<Store> {
@@ -62,10 +79,10 @@ pub fn require_exists(dir: &Path) -> Result<()> {
 }
 
 /// fjall admits one process at a time.
-pub fn wait_for(dir: &Path, console: &mut Console<'_>) -> Result<Storage> {
+pub fn wait_for(dir: &Path, console: &mut Console<'_>) -> Result<Reached<Storage>> {
     let mut tries = 0;
     loop {
-        match Storage::on_disk(dir) {
+        match reach(dir) {
             Err(held) if held.code == Code::STORE_HELD => tries += 1,
             opened => return opened,
         }

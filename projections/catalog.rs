@@ -127,6 +127,11 @@ impl Catalog {
         &self.vocabulary.profile
     }
 
+    /// The random name that the store got when it was created.
+    pub fn store_id(&self) -> &str {
+        &self.facts.store
+    }
+
     pub fn position(&self) -> Position {
         self.facts.position
     }

@@ -5,6 +5,7 @@ use clap::Args;
 use super::Context;
 use crate::app::arguments::Global;
 use crate::app::console::Console;
+use crate::app::open::Reached;
 use crate::app::print::{Format, Printer};
 use crate::app::{Status, open};
 use crate::events::{Code, Error, Head, Result, Seq};
@@ -35,8 +36,13 @@ impl Verify {
     /// Opening a store would replace a damaged snapshot before it could be reported.
     pub fn on_disk(&self, global: &Global, console: &mut Console<'_>) -> Result<Status> {
         open::require_exists(&global.store)?;
-        let verified = open::wait_for(&global.store, console)
-            .and_then(|storage| self.verify(&storage.history, storage.history.journal().head()?.seq));
+        let verified = match open::wait_for(&global.store, console) {
+            Ok(Reached::Here(storage)) => {
+                storage.history.journal().head().and_then(|head| self.verify(&storage.history, head.seq))
+            }
+            Ok(Reached::Served(server)) => return server.run(&[], console),
+            Err(error) => Err(error),
+        };
         self.report(verified, global, console)
     }
 
