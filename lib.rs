@@ -11,6 +11,11 @@ mod snapshots;
 #[cfg(feature = "sql")]
 mod sql;
 
+pub use actors::Store;
+pub use events::{Error, Notice, Profile};
+#[cfg(feature = "sql")]
+pub use sql::Session;
+
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use app::command_line;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Situation;
+use super::{Situation, Step};
 use crate::events::profile::Transfer;
 use crate::events::{
     Cause, Column, ColumnId, DefaultsScope, Link, Name, Notice, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId,
@@ -20,6 +20,8 @@ pub enum Operation {
     Plan(Arc<Planner>),
     Principal(PrincipalId, PrincipalCommand),
     Object(ObjectId, ObjectCommand),
+    /// Work for another caller, whom the planner has found the present one able to become.
+    Nested(Box<Step>),
     Store(StoreEvent),
     /// Shelved before the commit, if the commit names its key.
     Shelve(Secret),

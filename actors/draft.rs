@@ -45,9 +45,7 @@ impl<'a> Situation<'a> {
 
     /// Rights to test authority by. For a trusted caller every such test passes.
     pub fn rights_of(&self, principal: PrincipalId) -> Result<Rights<'a>> {
-        let mut rights = self.catalog.rights(principal, self.at, self.caller.database)?;
-        rights.is_superuser |= self.caller.is_trusted;
-        Ok(rights)
+        Ok(self.catalog.rights(principal, self.at, self.caller.database)?.trusting(self.caller.is_trusted))
     }
 }
 
@@ -69,7 +67,7 @@ pub struct Draft {
     pub author: Option<PrincipalId>,
     caller: Caller,
     /// What is left of the current step, the next last.
-    pending: Vec<Operation>,
+    pending: Vec<(Caller, Operation)>,
 }
 
 impl Draft {
@@ -83,21 +81,23 @@ impl Draft {
     }
 
     pub(super) fn begin(&mut self, step: &Step) {
-        self.caller = step.caller;
         self.notices.clear();
-        self.pending.push(step.operation.clone());
+        self.pending.clear();
+        self.pending.push((step.caller, step.operation.clone()));
     }
 
     /// Plans until a command needs deciding. `None` when the step is done.
     pub(super) fn next_command(&mut self) -> Result<Option<Addressed>> {
-        while let Some(operation) = self.pending.pop() {
+        while let Some((caller, operation)) = self.pending.pop() {
+            self.caller = caller;
             match operation {
                 Operation::Principal(id, command) => return Ok(Some(Addressed::Principal(id, command))),
                 Operation::Object(id, command) => return Ok(Some(Addressed::Object(id, command))),
                 Operation::Plan(plan) => {
                     let planned = plan(&self.situation())?;
-                    self.pending.extend(planned.into_iter().rev());
+                    self.pending.extend(planned.into_iter().rev().map(|operation| (caller, operation)));
                 }
+                Operation::Nested(step) => self.pending.push((step.caller, step.operation)),
                 Operation::Store(event) => {
                     let cause = if self.catalog.position().head.seq == 0 { Cause::Stock } else { Cause::Dump };
                     self.stage(Change::Store(event), cause)?;

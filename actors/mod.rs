@@ -7,6 +7,7 @@ pub mod decide;
 mod denials;
 mod draft;
 mod entities;
+mod fork;
 mod journal;
 pub mod plan;
 mod runtime;
@@ -22,6 +23,7 @@ pub use command::{
 };
 pub use denials::{Denial, DenialLog};
 pub use draft::{Caller, Draft, Situation, Step};
+pub use fork::Fork;
 pub use sequencer::{Receipt, Submission};
 pub use store::{Store, block_on};
 pub use transaction::{Savepoint, Transaction};

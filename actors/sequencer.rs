@@ -50,8 +50,21 @@ pub struct Receipt {
     pub notices: Vec<Notice>,
 }
 
+/// The commits of a fork, which its own actors have decided.
+pub(super) struct Adoption {
+    pub base: Head,
+    pub records: Vec<Record>,
+    pub secrets: Vec<Secret>,
+    pub catalog: Catalog,
+}
+
+pub(super) enum Work {
+    Commit(Submission),
+    Adopt(Box<Adoption>),
+}
+
 pub(super) struct Submit {
-    pub submission: Submission,
+    pub work: Work,
     pub reply: oneshot::Sender<Result<Receipt>>,
     /// Bounds the queue, which an actix mailbox does not.
     pub _permit: OwnedSemaphorePermit,
@@ -164,6 +177,17 @@ struct Batch {
 }
 
 impl Batch {
+    fn adopt(&mut self, Adoption { base, records, secrets, catalog }: Adoption) -> Result<Receipt> {
+        if self.catalog.position().head != base {
+            return Err(conflict("the store has moved on"));
+        }
+        self.rekeyed.extend(self.catalog.principals().chain(catalog.principals()).map(|principal| principal.id));
+        self.catalog = catalog;
+        self.records.extend(records);
+        self.secrets.extend(secrets);
+        Ok(Receipt { head: self.catalog.position().head, events: 0, notices: vec![] })
+    }
+
     fn secret_keys(&self, catalog: &Catalog) -> BTreeSet<Name> {
         let secrets = self
             .rekeyed
@@ -191,13 +215,17 @@ impl Shared {
         let mut batch =
             Batch { catalog: Catalog::clone(&before), records: vec![], secrets: vec![], rekeyed: BTreeSet::new() };
         let mut answers = vec![];
-        for submit in &submits {
-            answers.push(self.run(&mut batch, &submit.submission).await);
+        for Submit { work, reply, _permit } in submits {
+            let answer = match work {
+                Work::Commit(submission) => self.run(&mut batch, &submission).await,
+                Work::Adopt(adoption) => batch.adopt(*adoption),
+            };
+            answers.push((reply, answer, _permit));
         }
         let written = self.write(&before, batch).await;
-        for (submit, answer) in submits.into_iter().zip(answers) {
+        for (reply, answer, _permit) in answers {
             // A client that has gone does not undo its commit.
-            let _ = submit.reply.send(written.clone().and(answer));
+            let _ = reply.send(written.clone().and(answer));
         }
     }
 

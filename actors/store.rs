@@ -11,7 +11,7 @@ use tokio::sync::{Semaphore, oneshot};
 use super::entities::{NoteLogin, TakeSeat};
 use super::journal::outcome_unknown;
 use super::runtime::Runtime;
-use super::sequencer::{Relay, Sequencer, Submit};
+use super::sequencer::{Relay, Sequencer, Submit, Work};
 use super::{Archive, Receipt, Seat, Storage, Submission, plan};
 use crate::events::property::{CONNECTION_LIMIT, SUPERUSER};
 use crate::events::{Code, Error, ObjectId, PrincipalId, Profile, Result, Timestamp, random_token};
@@ -61,15 +61,19 @@ impl Store {
             return Err(Error::new(Code::BAD_VALUE, message));
         }
         erase_stray_secrets(&storage, &catalog)?;
-        let archive = Arc::new(Archive::new(storage, catalog));
-        let store =
-            Self(Arc::new(Inner { archive, queue: Arc::new(Semaphore::new(LONGEST_QUEUE)), runtime: OnceLock::new() }));
+        let store = Self::resume(storage, catalog);
         if let Some(profile) = profile.filter(|_| head.seq == 0) {
             let first = Submission { at: Some(Timestamp::START), ..Submission::of(plan::genesis(id, profile), None) };
             store.commit_blocking(first)?;
         }
         tracing::debug!(head = store.now()?.catalog.position().head.seq, "store opened");
         Ok(store)
+    }
+
+    /// `catalog` must be the fold of the whole journal.
+    pub(super) fn resume(storage: Storage, catalog: Catalog) -> Self {
+        let (archive, queue) = (Arc::new(Archive::new(storage, catalog)), Arc::new(Semaphore::new(LONGEST_QUEUE)));
+        Self(Arc::new(Inner { archive, queue, runtime: OnceLock::new() }))
     }
 
     pub(crate) fn archive(&self) -> &Arc<Archive> {
@@ -88,10 +92,14 @@ impl Store {
     /// When this returns `Ok`, the commit is durable and every later check sees it.
     /// If the future is dropped, the commit may still be made.
     pub(crate) async fn commit(&self, submission: Submission) -> Result<Receipt> {
+        self.submit(Work::Commit(submission)).await
+    }
+
+    pub(super) async fn submit(&self, work: Work) -> Result<Receipt> {
         let _permit = self.0.queue.clone().acquire_owned().await.map_err(outcome_unknown)?;
         self.0.archive.require_open()?;
         let (reply, answer) = oneshot::channel();
-        self.sequencer()?.do_send(Submit { submission, reply, _permit });
+        self.sequencer()?.do_send(Submit { work, reply, _permit });
         answer.await.unwrap_or_else(|_| Err(self.died(MailboxError::Closed)))
     }
 

@@ -60,6 +60,7 @@ impl Global {
 
 #[derive(Debug, Subcommand)]
 pub enum Command {
+    Import(commands::Import),
     Verify(commands::Verify),
     Rebuild(commands::Rebuild),
 }
@@ -67,11 +68,14 @@ pub enum Command {
 impl Command {
     /// Whether it makes a store where there is none. A question must not: it would answer from an empty one.
     pub fn creates_store(&self) -> bool {
-        false
+        matches!(self, Self::Import(_))
     }
 
     /// The files that it will read, with `-` for standard input.
     pub fn inputs(&self) -> Vec<PathBuf> {
-        vec![]
+        match self {
+            Self::Import(import) => import.sources.clone(),
+            _ => vec![],
+        }
     }
 }

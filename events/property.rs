@@ -75,7 +75,9 @@ pub const ARGUMENTS: &str = "arguments";
 pub const OPTIONAL_INPUTS: &str = "optional_inputs";
 pub const VARIADIC: &str = "variadic";
 pub const RETURNS: &str = "returns";
-/// Which sort of type: `enum`, `composite`, `range` or `base`.
+/// Followed by a foreign key's name, it holds the name of the key's first column.
+pub const FOREIGN_KEY: &str = "foreign_key.";
+/// Which sort of type: `enum`, `composite`, `range`, `base`, or `shell` until it is defined.
 pub const FORM: &str = "form";
 /// The statement that a policy is for: `ALL`, `SELECT`, `INSERT`, `UPDATE` or `DELETE`.
 pub const COMMAND: &str = "command";

@@ -77,6 +77,12 @@ impl Catalog {
 }
 
 impl Rights<'_> {
+    /// For taking in facts, where every test of authority must pass.
+    pub fn trusting(mut self, is_trusted: bool) -> Self {
+        self.is_superuser |= is_trusted;
+        self
+    }
+
     /// The principal, the roles that it inherits, and PUBLIC.
     pub fn roles(&self) -> impl Iterator<Item = PrincipalId> {
         self.closure.roles.iter().copied().chain(self.implicit)

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::checkpoints::Checkpoints;
 use crate::events::journal::{Journal, missing};
-use crate::events::shelf::Shelf;
+use crate::events::shelf::{MemoryShelf, Shelf};
 use crate::events::{Code, Commit, Error, Head, Header, Record, Result, Seq, Timestamp};
 use crate::projections::Catalog;
 
@@ -32,6 +32,13 @@ pub struct History {
 impl History {
     pub fn new(journal: Arc<dyn Journal>, snapshots: Arc<dyn Shelf>) -> Self {
         Self { journal, checkpoints: Checkpoints::new(snapshots), recent: Mutex::default(), due: AtomicU64::new(0) }
+    }
+
+    /// For a journal that will not be opened again.
+    pub fn without_snapshots(journal: Arc<dyn Journal>) -> Self {
+        let mut history = Self::new(journal, Arc::new(MemoryShelf::default()));
+        (history.checkpoints.fixed_gap, history.due) = (Some(u64::MAX / 2), AtomicU64::new(u64::MAX));
+        history
     }
 
     /// Takes a snapshot whenever the journal has grown by this many bytes.

@@ -2,14 +2,23 @@
 
 pub mod ast;
 pub mod cursor;
+pub mod import;
 pub mod lexer;
 pub mod parameters;
+pub mod planning;
+pub mod postgres;
 pub mod rows;
+mod runner;
 pub mod scope;
 pub mod script;
+pub mod session;
 pub mod signature;
 pub mod split;
 pub mod state;
+pub mod statement;
 pub mod system;
 pub mod types;
 pub mod usage;
+
+pub use runner::{Told, rehearse_script, run_script};
+pub use session::Session;

@@ -24,6 +24,15 @@ pub fn require_manages(rights: &Rights<'_>, role: &Principal, verb: &str) -> Res
     if rights.administers(role.id) { Ok(()) } else { Err(lacks_attribute(rights, verb, &role.name, "ADMIN")) }
 }
 
+/// What it takes to act on all that a role has, or will create.
+pub fn require_inherits(rights: &Rights<'_>, role: PrincipalId) -> Result<()> {
+    if rights.inherits(role) {
+        return Ok(());
+    }
+    let (who, role) = (&rights.principal.name, rights.catalog.principal_name(role));
+    Err(denied(format!("permission denied: {who} lacks the privileges of \"{role}\"")).lacking("USAGE", role))
+}
+
 /// Otherwise CREATEROLE would be a way to every other attribute.
 fn require_holds_guarded<'n>(
     rights: &Rights<'_>,

@@ -1,7 +1,7 @@
 //! Changes that carry an object's belongings along, and those that act on all that a principal has.
 
 use super::{Part, drop_parts};
-use crate::actors::{Action, Behaviour, ObjectCommand, Operation, PrivilegeChange, Situation};
+use crate::actors::{Action, Behaviour, ObjectCommand, Operation, PrivilegeChange, Situation, decide};
 use crate::events::profile::Transfer;
 use crate::events::property::BUILTIN;
 use crate::events::{Cause, Code, Error, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Result};
@@ -54,11 +54,7 @@ pub fn move_object(
 
 fn require_inherits(situation: &Situation<'_>, roles: &[PrincipalId]) -> Result<()> {
     let rights = situation.rights()?;
-    roles.iter().find(|&&role| !rights.inherits(role)).map_or(Ok(()), |&role| {
-        let (who, role) = (&rights.principal.name, situation.catalog.principal_name(role));
-        Err(Error::new(Code::DENIED, format!("permission denied: {who} lacks the privileges of \"{role}\""))
-            .lacking("USAGE", role))
-    })
+    roles.iter().try_for_each(|&role| decide::require_inherits(&rights, role))
 }
 
 /// What names the role in the current database, or belongs to no database.
@@ -143,9 +139,7 @@ fn strip(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>>
         let left: Vec<_> = grants.iter().filter(|grant| grant.grantee != role).cloned().collect();
         let usual = match scope.schema {
             Some(_) => vec![],
-            None => {
-                crate::actors::decide::stock_grants(catalog, catalog.vocabulary().kind_named(&scope.family)?, creator)
-            }
+            None => decide::stock_grants(catalog, catalog.vocabulary().kind_named(&scope.family)?, creator),
         };
         if creator == role || left.len() < grants.len() {
             let grants = (creator != role && left != usual).then_some(left);

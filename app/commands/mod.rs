@@ -1,7 +1,9 @@
 //! The commands. Each is a function of its arguments, a store and a console, so a server can run it for a client.
 
+mod import;
 mod verify;
 
+pub use import::Import;
 pub use verify::{Rebuild, Verify};
 
 use super::Status;
@@ -13,6 +15,7 @@ use crate::events::{ObjectId, PrincipalId, Result};
 pub fn execute(cli: &Cli, store: &Store, console: &mut Console<'_>) -> Result<Status> {
     let context = Context { global: &cli.global, store };
     match &cli.command {
+        Command::Import(command) => command.execute(context, console),
         Command::Verify(command) => command.execute(context, console),
         Command::Rebuild(command) => command.execute(context, console),
     }

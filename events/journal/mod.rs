@@ -33,7 +33,7 @@ pub fn missing(seq: Seq) -> Error {
 }
 
 /// The head after appending `records`, if they may be appended.
-fn head_after(actual: Head, expected: Head, records: &[Record]) -> Result<Head> {
+pub fn head_after(actual: Head, expected: Head, records: &[Record]) -> Result<Head> {
     if actual != expected {
         return Err(Error::new(Code::CONFLICT, format!("the journal's head is {actual}, not {expected}")));
     }

@@ -149,7 +149,7 @@ fn other_kinds() -> Vec<Kind> {
             ..usable("foreign server")
         },
         Kind { create: Need::Nothing, ..Kind::new("large object", Some("database"), &["SELECT", "UPDATE"]) },
-        Kind::new("extension", Some("database"), &[]),
+        Kind { create: Need::OnParent("CREATE".into()), ..Kind::new("extension", Some("database"), &[]) },
         Kind {
             reserved_names: names(&["pg_*"]),
             used_with: Some("CREATE".into()),

@@ -19,6 +19,7 @@ use std::ops::ControlFlow;
 
 use sqlparser::ast::{SetExpr, Statement, Value, ValueWithSpan, Visit, Visitor};
 
+pub use self::builtins::Builtin;
 pub use self::estimate::expression_links;
 use self::names::{Level, Shape};
 use self::needs::Needs;

@@ -17,7 +17,7 @@ use crate::projections::Catalog;
 /// What a source catalog speaks for. The rest of the store is left alone.
 #[derive(Clone, Debug, Default)]
 pub struct Coverage {
-    /// Every role, with its attributes, memberships and settings.
+    /// Every role, with its attributes, memberships and settings. Otherwise it only adds to those.
     pub roles: bool,
     /// Whether it knows the roles' passwords too.
     pub secrets: bool,
@@ -25,8 +25,10 @@ pub struct Coverage {
     pub kinds: BTreeSet<String>,
     /// The databases whose contents it has.
     pub contents: BTreeSet<ObjectId>,
-    /// The databases whose own owner, ACL and settings it has.
-    pub databases: BTreeSet<ObjectId>,
+    /// The kinds that it leaves out of those contents.
+    pub omitted_kinds: BTreeSet<String>,
+    /// Other objects outside the databases, and databases themselves, whose owner, ACL and settings it has.
+    pub shared: BTreeSet<ObjectId>,
     /// Whether a database that it lacks is gone.
     pub all_databases: bool,
 }
@@ -38,9 +40,7 @@ pub fn mirror(situation: &Situation<'_>, source: &Catalog, coverage: &Coverage) 
     pairing.pair_cluster(coverage);
     operations.extend(contents(&pairing)?);
     operations.extend(principals::scoped_facts(&pairing, coverage));
-    if coverage.roles {
-        operations.extend(principals::role_facts(&pairing, coverage));
-    }
+    operations.extend(principals::role_facts(&pairing, coverage));
     Ok(operations)
 }
 

@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::Coverage;
+use crate::events::property::BUILTIN;
 use crate::events::{Cause, Code, ColumnId, Error, ObjectId, PrincipalId, Result, TypeName, TypeRef};
 use crate::projections::{Catalog, Object};
 
@@ -71,14 +72,22 @@ impl<'a> Pairing<'a> {
             let kind = source.kind(object);
             let has_contents = coverage.contents.contains(&object.id);
             // A database that the source only has because every cluster starts with it says nothing.
-            if kind.is_database && !has_contents && self.counterpart(object, ObjectId::SYSTEM).is_none() {
+            if kind.is_database
+                && !has_contents
+                && !coverage.shared.contains(&object.id)
+                && self.counterpart(object, ObjectId::SYSTEM).is_none()
+            {
                 continue;
             }
-            let is_covered = coverage.databases.contains(&object.id) || coverage.kinds.contains(&*kind.name);
+            let is_covered = coverage.shared.contains(&object.id)
+                || (coverage.kinds.contains(&*kind.name) && !object.properties.has(BUILTIN));
             let id = self.pair(object, ObjectId::SYSTEM, is_covered);
             kept.insert(id);
             if has_contents {
                 self.pair_contents(object.id, id);
+                self.gone.retain(|&id| {
+                    target.object(id).is_ok_and(|old| !coverage.omitted_kinds.contains(&*target.kind(old).name))
+                });
             }
         }
         for object in target.children(ObjectId::SYSTEM).filter(|object| !kept.contains(&object.id)) {

@@ -60,7 +60,7 @@ pub fn scoped_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation
     let (source, target) = (pairing.source, pairing.target);
     let paired =
         |ids: &BTreeSet<ObjectId>| ids.iter().filter_map(|&id| pairing.object(id).ok()).collect::<HashSet<_>>();
-    let (contents, databases) = (paired(&coverage.contents), paired(&coverage.databases));
+    let (contents, databases) = (paired(&coverage.contents), paired(&coverage.shared));
 
     let stays = |scope: &DefaultsScope| {
         contents.contains(&scope.database) && scope.schema.is_none_or(|schema| !pairing.gone.contains(&schema))
@@ -88,14 +88,15 @@ pub fn scoped_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation
     let is_covered = |id, database: Option<ObjectId>| {
         database.map_or(coverage.roles && id != PrincipalId::PUBLIC, |database| databases.contains(&database))
     };
-    let old = target.settings().filter(|setting| is_covered(setting.0, setting.1));
-    let old = old.map(|(id, database, name, value)| ((id, database, name.clone()), value.clone())).collect();
     let new = source.settings().filter_map(|(id, database, name, value)| {
-        let (id, database) =
-            (pairing.principal(id), database.map(|database| pairing.object(database)).transpose().ok()?);
-        is_covered(id, database).then(|| ((id, database, name.clone()), value.clone()))
+        let database = database.map(|database| pairing.object(database)).transpose().ok()?;
+        Some(((pairing.principal(id), database, name.clone()), value.clone()))
     });
-    let settings = changes(&old, &new.collect()).into_iter();
+    // A copy's source is the target itself, whose settings stay with the template.
+    let new: BTreeMap<_, _> = new.filter(|_| pairing.cause == Cause::Dump).collect();
+    let old = target.settings().map(|(id, database, name, value)| ((id, database, name.clone()), value.clone()));
+    let old = old.filter(|(key, _)| is_covered(key.0, key.1) || new.contains_key(key)).collect();
+    let settings = changes(&old, &new).into_iter();
     let settings =
         settings.map(|((id, database, name), value)| (id, PrincipalEvent::SettingSet { database, name, value }));
     defaults.chain(settings).map(|(id, event)| Operation::record_principal(id, pairing.cause, [event])).collect()
@@ -105,7 +106,10 @@ pub fn scoped_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation
 pub fn role_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation> {
     let (source, target, cause) = (pairing.source, pairing.target, pairing.cause);
     let mut operations = vec![];
-    for principal in source.principals() {
+    let is_defined = |role: &Principal| {
+        !role.attributes.has(PLACEHOLDER) && !role.attributes.has(BUILTIN) && role.id != PrincipalId::ROOT
+    };
+    for principal in source.principals().filter(|role| coverage.roles || is_defined(role)) {
         let id = pairing.principal(principal.id);
         let old = (id < target.next_principal()).then(|| target.principal(id).ok()).flatten();
         let attributes =
@@ -128,7 +132,8 @@ pub fn role_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation> 
     let new = source
         .memberships()
         .map(|held| ([held.role, held.member, held.grantor].map(|id| pairing.principal(id)).into(), held.options));
-    operations.extend(changes(&old, &new.collect()).into_iter().map(|((role, member, grantor), options)| {
+    let changed = changes(&old, &new.collect()).into_iter().filter(|(_, options)| coverage.roles || options.is_some());
+    operations.extend(changed.map(|((role, member, grantor), options)| {
         let removed = PrincipalEvent::MemberRemoved { member, grantor };
         Operation::record_principal(
             role,
@@ -137,6 +142,9 @@ pub fn role_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation> 
         )
     }));
 
+    if !coverage.roles {
+        return operations;
+    }
     let kept: HashSet<_> = pairing.principals.values().collect();
     let gone = target
         .principals()

@@ -1,0 +1,219 @@
+//! The statements that every dialect shares: queries, data statements, maintenance and CHECK.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use sqlparser::ast::Statement;
+
+use super::{Description, Reply, Session};
+use crate::actors::{Archive, Caller, Operation, Step};
+use crate::events::{Code, Error, Name, Result};
+use crate::sql::cursor::Cursor;
+use crate::sql::planning::Occasion;
+use crate::sql::rows::{Datum, Field, Rows, Type};
+use crate::sql::scope::Scope;
+use crate::sql::statement::Setting;
+use crate::sql::usage::{self, Usage};
+use crate::sql::{ast, parameters, postgres};
+use select::Effect;
+
+/// Beyond this many queries in a transaction, any concurrent commit counts as having changed their answers.
+const MOST_READINGS: usize = 256;
+
+type Reading = Arc<dyn Fn(&Scope<'_>, &Archive, &AtomicBool) -> Result<Rows> + Send + Sync>;
+
+fn text_fields(usage: &Usage) -> Option<Vec<Field>> {
+    usage.columns.as_ref().map(|names| names.iter().map(|name| Field::new(name, Type::TEXT)).collect())
+}
+
+fn selected(rows: Rows) -> Reply {
+    Reply { tag: format!("SELECT {}", rows.rows.len()), rows: Some(rows) }
+}
+
+fn is_check(cursor: Cursor<'_>) -> bool {
+    cursor.is("check") || cursor.is("explain check")
+}
+
+fn check(sql: &str, scope: &Scope<'_>, archive: &Archive) -> Result<Rows> {
+    crate::sql::cursor::parse_text(sql, |cursor| {
+        let whole = cursor.rest();
+        audit::check_statement(scope, archive, whole).unwrap_or_else(|| Err(whole.unexpected()))
+    })
+}
+
+impl Session {
+    pub(super) fn show(&mut self, name: &Name) -> Result<Rows> {
+        if &**name != "all" {
+            let value = self.with_scope(|scope| parameters::show(scope, name))?;
+            let spelled = parameters::DEFAULTS
+                .iter()
+                .find(|known| known.0.eq_ignore_ascii_case(name))
+                .map_or(&**name, |known| known.0);
+            return Ok(Rows { fields: vec![Field::new(spelled, Type::TEXT)], rows: vec![vec![value.as_str().into()]] });
+        }
+        let row = |scope: &Scope<'_>, name: &str| {
+            Ok(vec![name.into(), parameters::show(scope, name)?.as_str().into(), "".into()])
+        };
+        let rows = self.with_scope(|scope| parameters::DEFAULTS.iter().map(|known| row(scope, known.0)).collect())?;
+        Ok(Rows { fields: ["name", "setting", "description"].map(|name| Field::new(name, Type::TEXT)).into(), rows })
+    }
+
+    pub(super) async fn shared(&mut self, cursor: Cursor<'_>, parameters: &[(Type, Datum)]) -> Result<Reply> {
+        let mut effects = vec![];
+        let reply = self.answer(cursor, parameters, &mut effects)?;
+        self.take_effects(effects).await.map(|()| reply)
+    }
+
+    fn answer(&mut self, cursor: Cursor<'_>, parameters: &[(Type, Datum)], effects: &mut Vec<Effect>) -> Result<Reply> {
+        let (archive, cancel) = (self.store.archive().clone(), self.cancel.clone());
+        if is_check(cursor) {
+            let sql = cursor.source().to_owned();
+            let rows = self.with_scope(|scope| check(&sql, scope, &archive))?;
+            self.note_reading(&rows, Arc::new(move |scope, archive, _| check(&sql, scope, archive)));
+            return Ok(selected(rows));
+        }
+        if !ast::starts_statement(&cursor) {
+            usage::check_block(cursor, self.is_in_block())?;
+            let done =
+                self.with_scope(|scope| usage::utility(scope, cursor).unwrap_or_else(|| Err(cursor.unexpected())))?;
+            if done.writes {
+                self.require_writable(&done.tag)?;
+            }
+            self.notices.extend(done.notices);
+            return Ok(Reply { tag: done.tag, rows: None });
+        }
+
+        let statement = ast::parse(cursor.source())?;
+        let usage = self.with_scope(|scope| usage::analyse(scope, &statement))?;
+        if usage.writes() {
+            self.require_writable(usage.tag.split(' ').next().unwrap_or_default())?;
+        }
+        self.with_scope(|scope| usage.authorise(scope))?;
+        let Statement::Query(query) = &statement else { return Ok(no_rows(&usage)) };
+        if usage.touches_user_objects() {
+            return Ok(no_rows(&usage));
+        }
+        let (declared, parameters): (Vec<_>, Vec<_>) =
+            parameters.iter().map(|(of, value)| (of.oid(), value.clone())).unzip();
+        let (prepared, output) = self.with_scope(|scope| {
+            let context = select::Context { scope: scope.clone(), archive: &archive, cancel: &cancel };
+            let prepared = select::prepare(&context, query, &declared)?;
+            prepared.run(&context, &parameters).map(|output| (prepared, output))
+        })?;
+        self.note_reading(
+            &output.rows,
+            Arc::new(move |scope, archive, cancel| {
+                prepared
+                    .run(&select::Context { scope: scope.clone(), archive, cancel }, &parameters)
+                    .map(|output| output.rows)
+            }),
+        );
+        *effects = output.effects;
+        Ok(selected(output.rows))
+    }
+
+    /// Does what functions in a query asked for.
+    async fn take_effects(&mut self, effects: Vec<Effect>) -> Result<()> {
+        for effect in effects {
+            match effect {
+                // Outside a transaction a local setting ends with its query.
+                Effect::SetConfig { is_local: true, .. } if !self.is_in_block() => {}
+                Effect::SetConfig { name, value, is_local } => self.set(&Setting::of(&name, value), is_local)?,
+                Effect::CreateLargeObject(number) => drop(self.change(postgres::create_large_object(number)).await?),
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn describe_shared(&mut self, cursor: Cursor<'_>, declared: &[u32]) -> Result<Description> {
+        let (archive, cancel) = (self.store.archive().clone(), self.cancel.clone());
+        let typed = |count: usize| {
+            let oid = |at| declared.get(at).copied().filter(|&oid| oid != 0);
+            (0..count.max(declared.len())).map(|at| oid(at).map_or(Type::TEXT, Type)).collect()
+        };
+        if !ast::starts_statement(&cursor) {
+            let rows = is_check(cursor)
+                .then(|| self.with_scope(|scope| check(cursor.source(), scope, &archive)))
+                .transpose()?;
+            return Ok(Description { parameters: typed(0), fields: rows.map(|rows| rows.fields) });
+        }
+        let statement = ast::parse(cursor.source())?;
+        self.with_scope(|scope| match (usage::analyse(scope, &statement)?, &statement) {
+            (usage, Statement::Query(query)) if !usage.touches_user_objects() => {
+                let prepared = select::prepare(
+                    &select::Context { scope: scope.clone(), archive: &archive, cancel: &cancel },
+                    query,
+                    declared,
+                )?;
+                Ok(Description { parameters: prepared.parameters.clone(), fields: Some(prepared.columns.clone()) })
+            }
+            (usage, _) => Ok(Description { parameters: typed(usage.parameters), fields: text_fields(&usage) }),
+        })
+    }
+
+    /// A transaction's changes may rest on what its client read, so it commits only if that still reads the same.
+    fn note_reading(&mut self, rows: &Rows, read: Reading) {
+        let is_read_only = self.is_read_only();
+        let Some(block) = self.block.as_mut().filter(|block| !is_read_only && block.readings <= MOST_READINGS) else {
+            return;
+        };
+        block.readings += 1;
+        let (head, at) = (block.transaction.catalog().position().head, block.transaction.at());
+        let (hasher, is_kept) = (RandomState::new(), block.readings <= MOST_READINGS);
+        let (seen, state, archive) = (hasher.hash_one(&rows.rows), self.state.clone(), self.store.archive().clone());
+        let operation = Operation::later(move |situation| {
+            let reads_the_same = || {
+                let rows = read(&Scope::new(situation.catalog, at, &state)?, &archive, &AtomicBool::new(false))?;
+                Ok::<_, Error>(hasher.hash_one(&rows.rows) == seen)
+            };
+            if situation.catalog.position().head == head || (is_kept && reads_the_same()?) {
+                return Ok(vec![]);
+            }
+            Err(Error::new(Code::CONFLICT, "a query now has another answer"))
+        });
+        block.transaction.note_reading(Step { caller: Caller::TRUSTED, operation });
+    }
+}
+
+fn no_rows(usage: &Usage) -> Reply {
+    Reply { tag: usage.tag.into(), rows: text_fields(usage).map(|fields| Rows { fields, rows: vec![] }) }
+}
+
+/// Stands in until `sql::select` is there.
+mod select {
+    use super::*;
+    pub struct Context<'a> {
+        pub scope: Scope<'a>,
+        pub archive: &'a Archive,
+        pub cancel: &'a AtomicBool,
+    }
+    pub enum Effect {
+        SetConfig { name: Name, value: Option<Name>, is_local: bool },
+        CreateLargeObject(u32),
+    }
+    pub struct Output {
+        pub rows: Rows,
+        pub effects: Vec<Effect>,
+    }
+    pub struct Prepared {
+        pub columns: Vec<Field>,
+        pub parameters: Vec<Type>,
+    }
+    pub fn prepare(_: &Context<'_>, _: &sqlparser::ast::Query, _: &[u32]) -> Result<Prepared> {
+        Err(Error::new(Code::NOT_SUPPORTED, "SELECT is not supported"))
+    }
+    impl Prepared {
+        pub fn run(&self, _: &Context<'_>, _: &[Datum]) -> Result<Output> {
+            Err(Error::new(Code::NOT_SUPPORTED, "SELECT is not supported"))
+        }
+    }
+}
+
+/// Stands in until `sql::audit` is there.
+mod audit {
+    use super::*;
+    pub fn check_statement(_: &Scope<'_>, _: &Archive, _: Cursor<'_>) -> Option<Result<Rows>> {
+        None
+    }
+}
