@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::closure::walk;
 use super::{Catalog, Ground, Object, Privilege, Rights, Target};
 use crate::events::property::SUPERUSER;
-use crate::events::{PrincipalId, Result, Timestamp};
+use crate::events::{ObjectId, PrincipalId, Result, Timestamp};
 
 /// A privilege that a principal holds, and on what grounds.
 pub struct Holding<'a> {
@@ -24,15 +24,21 @@ impl<'a> Holding<'a> {
 }
 
 impl Catalog {
+    /// The roles, and whoever belongs to one of them by memberships of any sort: all who might have their privileges.
+    pub fn heirs(&self, roles: impl IntoIterator<Item = PrincipalId>, database: Option<ObjectId>) -> Vec<PrincipalId> {
+        let implicit = self.implicit_membership(database);
+        walk(roles, |role| {
+            let members = self.members_of(role).map(|membership| membership.member);
+            members.chain(implicit.filter(|pair| pair.1 == role).map(|pair| pair.0))
+        })
+    }
+
     /// In order of name. PUBLIC is spelled out, principal by principal.
     pub fn who<'a>(&'a self, privilege: Privilege, target: Target<'a>, at: Timestamp) -> Result<Vec<Holding<'a>>> {
         let grounds = self.grounds_in_force(privilege, target, at);
         let for_everyone = grounds.iter().any(|ground| ground.holder() == PrincipalId::PUBLIC);
-        let implicit = self.implicit_membership(self.database_of(target.object.id).map(|database| database.id));
-        let heirs = walk(grounds.iter().map(Ground::holder), |role| {
-            let members = self.members_of(role).map(|membership| membership.member);
-            members.chain(implicit.filter(|pair| pair.1 == role).map(|pair| pair.0))
-        });
+        let database = self.database_of(target.object.id).map(|database| database.id);
+        let heirs = self.heirs(grounds.iter().map(Ground::holder), database);
         let others = self.principals().filter(|principal| for_everyone || principal.attributes.has(SUPERUSER));
         let candidates: BTreeSet<_> = heirs.into_iter().chain(others.map(|principal| principal.id)).collect();
         let mut found = vec![];

@@ -1,6 +1,7 @@
 //! SQL: dialects that turn statements into commands, sessions, SELECT over the projections, and the reading of dumps.
 
 pub mod ast;
+pub mod audit;
 pub mod cursor;
 pub mod import;
 pub mod lexer;

@@ -1,0 +1,264 @@
+//! What every question starts from: who asks, about which moment, and what its names meant then.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+
+use super::lookup::{ever_named, locate};
+use super::{Located, ObjectName, Place};
+use crate::events::property::{ACL_UNKNOWN, PLACEHOLDER};
+use crate::events::{Cause, Code, Error, Header, ObjectId, PrincipalId, Result, Seq, Timestamp};
+use crate::projections::{Catalog, Privilege, Stamp, closest};
+use crate::snapshots::{History, Moment};
+
+/// A moment as it is asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum When {
+    Now,
+    Time(Timestamp),
+    /// Just after this commit, at its time.
+    Commit(Seq),
+}
+
+/// What a name meant at a moment or, as a sentence, that it meant nothing then.
+pub type Found<T> = std::result::Result<T, String>;
+
+/// A result, with what its reader should know before relying on it.
+#[derive(Clone, Debug, Default)]
+pub struct Answer<T> {
+    pub value: T,
+    pub notes: Vec<String>,
+}
+
+pub struct Question<'a> {
+    pub principal: &'a str,
+    pub privilege: Privilege,
+    pub object: &'a ObjectName,
+    pub when: When,
+}
+
+/// Who made a fact, and when.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Origin {
+    /// `ann`, `ann as admins`, or `unknown`. Empty for what a store starts with.
+    pub by: String,
+    /// `None` for what a store starts with, and for what is not committed.
+    pub commit: Option<(Seq, Timestamp)>,
+    /// A dump showed the fact, so it was made at some time up to the commit's.
+    pub is_from_dump: bool,
+    /// How it came about. Empty if a statement simply asked for it.
+    pub cause: String,
+}
+
+impl Origin {
+    pub(super) fn of(catalog: &Catalog, header: &Header, acting: Option<PrincipalId>, cause: Cause) -> Self {
+        let by = match (header.login, acting) {
+            (None, _) => "unknown".into(),
+            (Some(login), Some(acting)) if acting != login => {
+                format!("{} as {}", catalog.principal_name(login), catalog.principal_name(acting))
+            }
+            (Some(login), _) => catalog.principal_name(login).into(),
+        };
+        let cause = if header.source.is_some() { Cause::Dump } else { cause };
+        let cause = if cause == Cause::Asked { String::new() } else { catalog.describe_cause(cause, header) };
+        Self { by, commit: Some((header.seq, header.at)), is_from_dump: header.source.is_some(), cause }
+    }
+
+    pub fn when(&self) -> Option<String> {
+        self.commit.map(|(_, at)| if self.is_from_dump { format!("some time up to {at}") } else { at.to_string() })
+    }
+
+    /// The author or, where there is none to name, what stands in for one.
+    pub fn author(&self) -> String {
+        match self.commit {
+            None => self.cause.clone(),
+            Some(_) if self.is_from_dump => format!("{} ({})", self.by, self.cause),
+            Some(_) => self.by.clone(),
+        }
+    }
+}
+
+pub struct Inquiry<'a> {
+    pub history: &'a History,
+    /// Fixed, so that all of one answer is about one state.
+    pub now: Moment,
+    pub asker: PrincipalId,
+    pub place: Place,
+    /// Whether a name that never existed is merely absent, as in SQL's CHECK. Otherwise it is an error.
+    pub forgives_unknown_names: bool,
+    /// Reading a header takes hashing its whole commit.
+    headers: RefCell<HashMap<Seq, Header>>,
+}
+
+impl<'a> Inquiry<'a> {
+    pub fn new(history: &'a History, now: Moment, asker: PrincipalId, place: Place) -> Self {
+        Self { history, now, asker, place, forgives_unknown_names: false, headers: RefCell::default() }
+    }
+
+    /// Reads a time in any spelling, `now`, or `@SEQ`.
+    pub fn when(&self, text: &str) -> Result<When> {
+        let text = text.trim();
+        if let Some(seq) = text.strip_prefix('@').and_then(|seq| seq.parse().ok()) {
+            return Ok(When::Commit(seq));
+        }
+        if text.eq_ignore_ascii_case("now") {
+            return Ok(When::Now);
+        }
+        Timestamp::parse_relative(text, self.now.at).map(When::Time).map_err(|error| {
+            error
+                .with_hint("write it as 2026-03-01, '2026-03-01 14:30', 2026-03-01T14:30:00+01:00, '3 days ago' or @42")
+        })
+    }
+
+    pub fn moment(&self, when: When) -> Result<Moment> {
+        match when {
+            When::Now => Ok(self.now.clone()),
+            When::Time(at) => self.history.at_time(&self.now, at),
+            When::Commit(seq) => self.history.at_seq(&self.now, seq),
+        }
+    }
+
+    pub fn privilege(&self, name: &str) -> Result<Privilege> {
+        let vocabulary = self.now.catalog.vocabulary();
+        vocabulary.require_privilege(&name.split_whitespace().collect::<Vec<_>>().join(" ")).map_err(|error| {
+            let names = || vocabulary.profile.privileges.iter().map(|row| &*row.name);
+            error.with_hint(match closest(name, names()) {
+                Some(other) => format!("did you mean {other}?"),
+                None => format!("ask about one of {}", names().collect::<Vec<_>>().join(", ")),
+            })
+        })
+    }
+
+    pub fn object_name(&self, text: &str) -> Result<ObjectName> {
+        ObjectName::parse(self.now.catalog.vocabulary(), text)
+    }
+
+    /// Judged by the present, whatever moment is asked about.
+    pub fn is_auditor(&self) -> Result<bool> {
+        let rights = self.now.catalog.rights(self.asker, self.now.at, None)?;
+        Ok(rights.is_superuser || rights.holds("AUDIT", self.now.catalog.object(ObjectId::SYSTEM)?))
+    }
+
+    pub fn require_auditor(&self, to: &str) -> Result<()> {
+        if self.is_auditor()? {
+            return Ok(());
+        }
+        let name = self.now.catalog.principal_name(self.asker);
+        Err(Error::new(Code::DENIED, format!("permission denied to {to}: {name} lacks AUDIT"))
+            .with_hint("a superuser can give it with GRANT SYSTEM AUDIT")
+            .lacking("AUDIT", "system"))
+    }
+
+    /// Anyone may ask about themselves, which is a matter of identity: another may have had their name before.
+    pub fn require_self_or_auditor(&self, moment: &Moment, name: &str, to: &str) -> Result<()> {
+        let named = moment.catalog.principal_named(name).or_else(|| self.now.catalog.principal_named(name));
+        if named.is_some_and(|principal| principal.id == self.asker) { Ok(()) } else { self.require_auditor(to) }
+    }
+
+    /// Every principal that has or had the name. It is an error if there is none.
+    pub fn principals_ever_named(&self, name: &str) -> Result<Vec<PrincipalId>> {
+        match self.now.catalog.principals_ever_named(name) {
+            all if !all.is_empty() => Ok(all),
+            _ if name.eq_ignore_ascii_case("public") => Ok(vec![PrincipalId::PUBLIC]),
+            _ => self.now.catalog.require_principal(name).map(|principal| vec![principal.id]),
+        }
+    }
+
+    pub fn principal(&self, moment: &Moment, name: &str) -> Result<Found<PrincipalId>> {
+        if let Some(principal) = moment.catalog.principal_named(name) {
+            return Ok(Ok(principal.id));
+        }
+        let ever = self.forgiving(self.principals_ever_named(name))?;
+        if ever == [PrincipalId::PUBLIC] {
+            return Ok(Ok(PrincipalId::PUBLIC));
+        }
+        let other = ever.iter().find_map(|&id| moment.catalog.principal(id).ok());
+        Ok(Err(self.absence(moment, &format!("role \"{name}\""), other.map(|other| format!("\"{}\"", other.name)))))
+    }
+
+    pub fn object(&self, moment: &Moment, name: &ObjectName, privilege: Privilege) -> Result<Found<Located>> {
+        if let Some(located) = locate(moment, &self.place, name, privilege)? {
+            return Ok(Ok(located));
+        }
+        let ever = self.forgiving(ever_named(&self.now.catalog, &self.place, name, Some(privilege)))?;
+        let other = ever.iter().find_map(|object| moment.catalog.object(object.id).ok());
+        let other = other.filter(|object| name.column.is_none() || object.signature.is_some());
+        Ok(Err(self.absence(moment, &name.to_string(), other.map(|other| moment.catalog.spell(other)))))
+    }
+
+    fn forgiving<T>(&self, found: Result<Vec<T>>) -> Result<Vec<T>> {
+        if self.forgives_unknown_names { Ok(found.unwrap_or_default()) } else { found }
+    }
+
+    fn absence(&self, moment: &Moment, what: &str, other_name: Option<String>) -> String {
+        let (absent, called) = if moment.at == self.now.at {
+            ("does not exist now".into(), "what had that name is now called")
+        } else {
+            (format!("did not exist at {}", moment.at), "what has or had that name was then called")
+        };
+        format!("{what} {absent}{}", other_name.map(|other| format!("; {called} {other}")).unwrap_or_default())
+    }
+
+    pub fn check(&self, question: &Question<'_>) -> Result<Answer<bool>> {
+        let moment = self.moment(question.when)?;
+        if question.when != When::Now {
+            self.require_self_or_auditor(&moment, question.principal, "ask about the past of others")?;
+        }
+        Ok(match self.resolve(&moment, question)? {
+            Ok((principal, located)) => {
+                let (catalog, target) = (&located.moment.catalog, located.target()?);
+                let value = catalog.check(principal, question.privilege, target, moment.at)?;
+                Answer { value, notes: caveats(Some(principal), &located)? }
+            }
+            Err(absence) => Answer { value: false, notes: vec![absence] },
+        })
+    }
+
+    pub(super) fn resolve(&self, moment: &Moment, question: &Question<'_>) -> Result<Found<(PrincipalId, Located)>> {
+        let principal = self.principal(moment, question.principal)?;
+        let located = self.object(moment, question.object, question.privilege)?;
+        Ok(principal.and_then(|principal| Ok((principal, located?))))
+    }
+
+    /// Authors are called what `catalog` calls them.
+    pub fn origin(&self, catalog: &Catalog, stamp: Stamp) -> Result<Origin> {
+        let without_commit = |cause: &str| Ok(Origin { cause: cause.into(), ..Origin::default() });
+        let is_committed = stamp.seq <= catalog.position().head.seq;
+        if stamp.seq == 1 || (!is_committed && stamp.by.is_none()) {
+            return without_commit("built in");
+        }
+        if !is_committed {
+            return without_commit("not yet committed");
+        }
+        let mut headers = self.headers.borrow_mut();
+        let header = match headers.get(&stamp.seq) {
+            Some(header) => header,
+            None => headers.entry(stamp.seq).or_insert(self.history.header(stamp.seq)?),
+        };
+        Ok(Origin::of(catalog, header, stamp.by, stamp.cause))
+    }
+}
+
+/// Where a dump left something out that the answer depends on.
+pub(super) fn caveats(principal: Option<PrincipalId>, located: &Located) -> Result<Vec<String>> {
+    let mut notes = Vec::from_iter(located.caveat()?);
+    let principal = principal.map(|id| located.moment.catalog.principal(id)).transpose()?;
+    notes.extend(principal.filter(|principal| principal.attributes.has(PLACEHOLDER)).map(|principal| {
+        format!(
+            "a dump named role \"{}\" without defining it, so its attributes and memberships are unknown",
+            principal.name
+        )
+    }));
+    Ok(notes)
+}
+
+impl Located {
+    pub fn caveat(&self) -> Result<Option<String>> {
+        let what = || self.moment.catalog.describe(self.object);
+        Ok(self.target()?.object.properties.has(ACL_UNKNOWN).then(|| {
+            format!(
+                "a dump named {} without creating it, so its first ACL is unknown and only later grants count",
+                what()
+            )
+        }))
+    }
+}

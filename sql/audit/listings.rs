@@ -1,0 +1,173 @@
+//! `who` and `what`, at one moment.
+
+use super::detours::Detours;
+use super::inquiry::caveats;
+use super::wording::{self, PUBLIC, text_or_null, via};
+use super::{Answer, Filter, Inquiry, Label, Located, ObjectName, Tabular, When};
+use crate::events::{Cause, Name, PrincipalId, Result};
+use crate::projections::{Detail, Ground, Holding, Privilege, Rights};
+use crate::sql::rows::{Datum, Type};
+
+/// Someone who holds a privilege, or can get round not holding it.
+#[derive(Clone, Debug)]
+pub struct Holder {
+    pub principal: Name,
+    /// What `check` says.
+    pub holds: bool,
+    /// The grounds on which it holds the privilege, or else its ways round.
+    pub via: Vec<String>,
+    pub obstacles: Vec<String>,
+    pub row_security: Option<String>,
+}
+
+impl Tabular for Holder {
+    const COLUMNS: &[(&str, Type)] = &[
+        ("principal", Type::NAME),
+        ("holds", Type::BOOL),
+        ("via", Type::TEXT),
+        ("obstacles", Type::TEXT),
+        ("row_security", Type::TEXT),
+    ];
+
+    fn cells(&self) -> Vec<Datum> {
+        let (via, obstacles) = (self.via.join("; ").into(), text_or_null(&self.obstacles.join("; ")));
+        vec![(&self.principal).into(), self.holds.into(), via, obstacles, self.row_security.clone().into()]
+    }
+}
+
+/// One privilege that a principal holds.
+#[derive(Clone, Debug)]
+pub struct Held {
+    pub principal: Name,
+    pub privilege: Name,
+    pub label: Label,
+    pub via: Vec<String>,
+    /// Held only as everyone holds it on any such object, such as EXECUTE on a function.
+    pub is_common: bool,
+}
+
+impl Tabular for Held {
+    const COLUMNS: &[(&str, Type)] = &[
+        ("principal", Type::NAME),
+        ("privilege", Type::TEXT),
+        ("kind", Type::TEXT),
+        ("database", Type::NAME),
+        ("object", Type::TEXT),
+        ("via", Type::TEXT),
+    ];
+
+    fn cells(&self) -> Vec<Datum> {
+        let [kind, database, object] = self.label.cells();
+        vec![(&self.principal).into(), (&self.privilege).into(), kind, database, object, self.via.join("; ").into()]
+    }
+}
+
+impl Inquiry<'_> {
+    /// Those who hold it, in order of name, and then those who can get round that.
+    pub fn who(
+        &self,
+        privilege: Privilege,
+        object: &ObjectName,
+        when: When,
+        filter: &Filter,
+        detail: Detail,
+    ) -> Result<Answer<Vec<Holder>>> {
+        self.require_auditor("list who holds a privilege")?;
+        let extent = self.extent(&self.now.catalog, filter)?;
+        let located = match self.object(&self.moment(when)?, object, privilege)? {
+            Ok(located) => located,
+            Err(absence) => return Ok(Answer { value: vec![], notes: vec![absence] }),
+        };
+        if !filter.schemas.is_empty() && !extent.covers(&located.moment.catalog, located.object) {
+            return Ok(Answer { value: vec![], notes: vec![format!("{object} is outside the schemas asked for")] });
+        }
+        Ok(Answer { value: located.holders(privilege, filter, detail)?, notes: caveats(None, &located)? })
+    }
+
+    /// In order of database and object.
+    pub fn what(&self, principal: &str, when: When, filter: &Filter) -> Result<Answer<Vec<Held>>> {
+        let moment = self.moment(when)?;
+        self.require_self_or_auditor(&moment, principal, "list what others hold")?;
+        let (catalog, extent) = (&*moment.catalog, self.extent(&self.now.catalog, filter)?);
+        let principal = match self.principal(&moment, principal)? {
+            Ok(id) => catalog.principal(id)?,
+            Err(absence) => return Ok(Answer { value: vec![], notes: vec![absence] }),
+        };
+        if !filter.admits(principal) {
+            return Ok(Answer { value: vec![], notes: vec![format!("the filters leave out {}", principal.name)] });
+        }
+        let mut all = catalog.what(principal.id, moment.at)?;
+        all.retain(|held| extent.covers(catalog, held.target.object.id));
+        let mut answer = Answer::<Vec<_>>::default();
+        for same in all.chunk_by(|one, next| {
+            (one.target.object.id, one.target.column) == (next.target.object.id, next.target.column)
+        }) {
+            let Some(&Holding { target, .. }) = same.first() else { continue };
+            let label = Label::of(catalog, target);
+            answer.notes.extend(Located { moment: moment.clone(), object: target.object.id, column: None }.caveat()?);
+            answer.value.extend(same.iter().map(|held| {
+                let is_usual = catalog.kind(target.object).for_public.contains(held.privilege);
+                let is_common = |ground: &Ground| {
+                    ground.holder() == PrincipalId::PUBLIC
+                        && (is_usual || matches!(ground.stamp().cause, Cause::Stock | Cause::Template))
+                };
+                Held {
+                    principal: principal.name.clone(),
+                    privilege: catalog.vocabulary().name(held.privilege).clone(),
+                    label: label.clone(),
+                    via: via(&held.rights, target.object, &held.grounds),
+                    is_common: principal.id != PrincipalId::PUBLIC && held.grounds.iter().all(is_common),
+                }
+            }));
+        }
+        answer.value.sort_by(|one, other| one.label.cmp(&other.label));
+        Ok(answer)
+    }
+}
+
+impl Located {
+    /// As [`Inquiry::who`], for an object that is already looked up. In brief, PUBLIC stands for all who have
+    /// nothing more than everyone has.
+    pub fn holders(&self, privilege: Privilege, filter: &Filter, detail: Detail) -> Result<Vec<Holder>> {
+        let (catalog, at, target) = (&*self.moment.catalog, self.moment.at, self.target()?);
+        let row = |rights: &Rights<'_>, holds, via| Holder {
+            principal: rights.principal.name.clone(),
+            holds,
+            via,
+            obstacles: rights.obstacles(target).iter().map(|found| wording::obstacle(catalog, found)).collect(),
+            row_security: wording::row_security(rights, privilege, target.object).filter(|_| holds),
+        };
+        let public = catalog.rights_near(PrincipalId::PUBLIC, at, target.object)?;
+        let is_public = public.held(target).contains(privilege);
+        let for_all = (is_public && detail == Detail::Brief).then(|| row(&public, true, vec![PUBLIC.into()]));
+        let mut rows = Vec::from_iter(for_all.clone());
+        for held in catalog.who(privilege, target, at)?.iter().filter(|held| filter.admits(held.rights.principal)) {
+            let holder = row(&held.rights, true, via(&held.rights, target.object, &held.grounds));
+            // One who sees other rows than everyone does is worth a line.
+            if for_all.as_ref().is_none_or(|all| all.via != holder.via || all.row_security != holder.row_security) {
+                rows.push(holder);
+            }
+        }
+        if is_public {
+            return Ok(rows);
+        }
+
+        let detours = Detours::new(catalog, privilege, target, at)?;
+        let ways = |id| Ok(detours.of(id)?.into_iter().map(|detour| detour.how).collect::<Vec<_>>());
+        let mut common: Vec<_> = ways(PrincipalId::PUBLIC)?;
+        if detail == Detail::Brief && !common.is_empty() {
+            rows.push(row(&public, false, std::mem::take(&mut common)));
+        }
+        let mut others: Vec<_> = catalog.principals().filter(|principal| filter.admits(principal)).collect();
+        others.sort_by_key(|principal| &principal.name);
+        for principal in others {
+            let rights = catalog.rights_near(principal.id, at, target.object)?;
+            if !rights.held(target).contains(privilege) {
+                let own: Result<_> = ways(principal.id);
+                let all = [own?, common.clone()].concat();
+                rows.extend((!all.is_empty()).then(|| row(&rights, false, all)));
+            }
+        }
+        Ok(rows)
+    }
+}

@@ -1,0 +1,124 @@
+//! `log`: the timeline. Its filters go by identity, so they follow renames and cover everything that ever had a name.
+
+use std::ops::ControlFlow;
+
+use super::lookup::ever_named;
+use super::wording::text_or_null;
+use super::{Filter, Inquiry, ObjectName, Tabular, When};
+use crate::events::{Header, ObjectId, PrincipalId, Result, Seq, Timestamp};
+use crate::projections::{Catalog, Entry, entries_of};
+use crate::sql::rows::{Datum, Type};
+
+#[derive(Clone, Debug, Default)]
+pub struct LogQuery {
+    /// Whom it happened to.
+    pub principal: Option<String>,
+    /// The login that did it.
+    pub author: Option<String>,
+    /// With all that is inside it. A column stands for its table.
+    pub object: Option<ObjectName>,
+    /// A time counts, and a commit does not: `@SEQ` is just after it.
+    pub since: Option<When>,
+    pub until: Option<When>,
+}
+
+impl Tabular for Entry {
+    const COLUMNS: &[(&str, Type)] = &[
+        ("seq", Type::INT8),
+        ("at", Type::TIMESTAMPTZ),
+        ("recorded_at", Type::TIMESTAMPTZ),
+        ("login", Type::NAME),
+        ("acting_as", Type::NAME),
+        ("event", Type::TEXT),
+        ("principal", Type::NAME),
+        ("privilege", Type::TEXT),
+        ("kind", Type::TEXT),
+        ("database", Type::NAME),
+        ("object", Type::TEXT),
+        ("detail", Type::TEXT),
+        ("cause", Type::TEXT),
+    ];
+
+    fn cells(&self) -> Vec<Datum> {
+        let mut cells = vec![self.seq.into(), self.at.into(), self.recorded_at.into()];
+        cells.extend(
+            [self.login.as_deref(), self.acting_as.as_deref(), Some(self.event), self.principal.as_deref()]
+                .map(Datum::from),
+        );
+        cells.push(text_or_null(&self.privileges.join(", ")));
+        cells.extend([&self.kind, &self.database, &self.object].map(|text| text.as_deref().into()));
+        cells.extend([text_or_null(&self.detail), text_or_null(&self.cause)]);
+        cells
+    }
+}
+
+impl Inquiry<'_> {
+    /// Shows each entry to `each`, oldest first, until that breaks off. Whoever is no auditor sees only the entries
+    /// about themselves. What a store starts with is left out, unless a principal or object is asked about.
+    pub fn log(
+        &self,
+        query: &LogQuery,
+        mut each: impl FnMut(&Entry, &Header) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        let now = &*self.now.catalog;
+        if let Some(name) = &query.principal {
+            self.require_self_or_auditor(&self.now, name, "read the history of others")?;
+        }
+        let ever = |name: &Option<String>| name.as_deref().map(|name| self.principals_ever_named(name)).transpose();
+        let (asked, authors) = (ever(&query.principal)?, ever(&query.author)?);
+        let principals = if self.is_auditor()? { asked } else { Some(vec![self.asker]) };
+        let objects = query.object.as_ref().map(|name| ever_named(now, &self.place, name, None)).transpose()?;
+        let objects: Option<Vec<_>> = objects.map(|all| all.iter().map(|object| object.id).collect());
+        let extent = self.extent(now, &Filter::default())?;
+
+        let after = match query.since {
+            None | Some(When::Time(Timestamp::START) | When::Commit(0)) => 0,
+            Some(When::Time(at)) => self.last_commit(When::Time(Timestamp(at.0 - 1)))?,
+            Some(when) => self.last_commit(when)?,
+        };
+        let last = self.last_commit(query.until.unwrap_or(When::Now))?;
+        let mut catalog = match after {
+            0 => self.history.origin()?,
+            _ if after >= last => return Ok(()),
+            _ => Catalog::clone(&self.moment(When::Commit(after))?.catalog),
+        };
+        let shows_stock = query.principal.is_some() || query.object.is_some();
+        for next in self.history.commits(catalog.position().head, last) {
+            let (commit, record) = next?;
+            let header = &commit.header;
+            let is_among = |ids: &[PrincipalId]| header.login.is_some_and(|login| ids.contains(&login));
+            if !authors.as_deref().is_none_or(is_among) {
+                catalog.apply(&commit, &record)?;
+                continue;
+            }
+            let mut entries = entries_of(&mut catalog, &commit, &record)?;
+            if header.seq == 1 && !shows_stock {
+                entries.truncate(1);
+            }
+            let is_inside = |target: ObjectId, ids: &[ObjectId]| {
+                ids.contains(&target) || catalog.ancestry(target).any(|above| ids.contains(&above.id))
+            };
+            for entry in &entries {
+                let is_wanted = principals.as_ref().is_none_or(|ids| entry.principals.iter().any(|id| ids.contains(id)))
+                    && objects.as_ref().is_none_or(|ids| entry.target.is_some_and(|target| is_inside(target, ids)))
+                    // Roles belong to every database.
+                    && entry.target.is_none_or(|target| objects.is_some() || extent.covers(&catalog, target));
+                if is_wanted && each(entry, header)?.is_break() {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The last commit at or before a moment.
+    fn last_commit(&self, when: When) -> Result<Seq> {
+        let head = self.now.catalog.position().head.seq;
+        match when {
+            When::Now => Ok(head),
+            When::Time(at) => self.history.seq_at(at, head),
+            When::Commit(seq) if (1..=head).contains(&seq) => Ok(seq),
+            When::Commit(_) => self.moment(when).map(|moment| moment.catalog.position().head.seq),
+        }
+    }
+}

@@ -1,0 +1,261 @@
+//! The statements that take an access away. Each is rehearsed through the deciders before it is offered, because the
+//! obvious REVOKE often does nothing: it removes only what its own grantor gave.
+
+use crate::actors::{
+    Action, Behaviour, Caller, Draft, MemberChange, ObjectCommand, Operation, PrincipalCommand, PrivilegeChange, Step,
+};
+use crate::events::profile::Grantors;
+use crate::events::property::SUPERUSER;
+use crate::events::{Code, ColumnId, GrantKey, ObjectId, PrincipalId, Result, Timestamp, TypeName, Value};
+use crate::projections::{Catalog, Follow, Ground, Membership, Object, Path, Privilege, Privileges, Target, quote};
+
+pub enum Removal {
+    /// For a superuser to run, after those offered before.
+    Run(String),
+    /// Those offered before have removed it.
+    Gone,
+    Impossible,
+}
+
+/// SQL, with who runs it and what it asks of the engine.
+struct Statement {
+    sql: String,
+    by: PrincipalId,
+    operation: Operation,
+}
+
+pub struct Remover {
+    /// As it is after the statements offered so far.
+    pub catalog: Catalog,
+    at: Timestamp,
+    object: ObjectId,
+}
+
+impl Remover {
+    pub fn new(catalog: &Catalog, at: Timestamp, object: ObjectId) -> Self {
+        Self { catalog: catalog.clone(), at, object }
+    }
+
+    /// Cuts the path as near to the principal as it can, where that affects the fewest others.
+    pub fn remove(&mut self, path: &Path) -> Result<Removal> {
+        if !self.is_intact(&self.catalog, path) {
+            return Ok(Removal::Gone);
+        }
+        for cut in path.steps.iter().map(Some).chain([None]) {
+            for behaviour in [Behaviour::Restrict, Behaviour::Cascade] {
+                let statements = match cut {
+                    Some(step) => self.leave(step, behaviour),
+                    None => self.withdraw(path.ground, behaviour)?,
+                };
+                match self.rehearse(&statements) {
+                    Ok(after) if !self.is_intact(&after, path) => {
+                        let script = self.script(&statements);
+                        self.catalog = after;
+                        return Ok(Removal::Run(script));
+                    }
+                    Err(refusal) if refusal.code == Code::DEPENDENTS => {}
+                    Ok(_) | Err(_) => break,
+                }
+            }
+        }
+        Ok(Removal::Impossible)
+    }
+
+    fn is_intact(&self, catalog: &Catalog, path: &Path) -> bool {
+        let stands = |step: &Membership| {
+            let held = catalog.membership(step.role, step.member, step.grantor);
+            Some(step.role) == catalog.database_owner_role() || held.is_some_and(|held| Follow::Inherit.allows(held))
+        };
+        let object = catalog.object(self.object).ok();
+        path.steps.iter().all(stands)
+            && match path.ground {
+                Ground::Superuser { role, .. } => {
+                    catalog.principal(role).is_ok_and(|role| role.attributes.has(SUPERUSER))
+                }
+                Ground::Owner { role, .. } => object.is_some_and(|object| object.owner == Some(role)),
+                Ground::Grant { key, hold } => {
+                    object.and_then(|object| object.acl.get(&key)?.hold(hold.privilege)).is_some()
+                }
+                Ground::Blanket { .. } => true,
+            }
+    }
+
+    fn rehearse(&self, statements: &[Statement]) -> Result<Catalog> {
+        let database = self.catalog.database_of(self.object).map(|database| database.id);
+        let mut draft = Draft::new(self.catalog.clone(), self.at, Some(PrincipalId::ROOT));
+        for Statement { by, operation, .. } in statements {
+            let caller = Caller { session_user: PrincipalId::ROOT, user: *by, database, is_trusted: false };
+            draft.rehearse(&Step { caller, operation: operation.clone() })?;
+        }
+        Ok(draft.catalog)
+    }
+
+    /// What is lent for one statement must not stay if a later one fails.
+    fn script(&self, statements: &[Statement]) -> String {
+        let each = statements.iter().map(|Statement { sql, by, .. }| match *by {
+            PrincipalId::ROOT => format!("{sql};"),
+            by => format!("SET ROLE {}; {sql}; RESET ROLE;", self.role(by)),
+        });
+        let all = each.collect::<Vec<_>>().join(" ");
+        if statements.len() > 1 { format!("BEGIN; {all} COMMIT;") } else { all }
+    }
+
+    fn role(&self, id: PrincipalId) -> String {
+        let name = self.catalog.principal_name(id);
+        if id == PrincipalId::PUBLIC { name.into() } else { quote(name).into() }
+    }
+
+    fn leave(&self, step: &Membership, behaviour: Behaviour) -> Vec<Statement> {
+        let [role, member, grantor] = [step.role, step.member, step.grantor].map(|id| self.role(id));
+        let is_chained = self.catalog.profile().rules.grantors == Grantors::Chained;
+        let granted_by = if is_chained { format!(" GRANTED BY {grantor}") } else { String::new() };
+        let change =
+            MemberChange { members: vec![step.member], grantor: Some(step.grantor), ..MemberChange::default() };
+        vec![Statement {
+            sql: format!("REVOKE {role} FROM {member}{granted_by}{}", cascade(behaviour)),
+            by: PrincipalId::ROOT,
+            operation: Operation::Principal(step.role, PrincipalCommand::RemoveMembers(change, behaviour)),
+        }]
+    }
+
+    fn withdraw(&self, ground: Ground, behaviour: Behaviour) -> Result<Vec<Statement>> {
+        let object = self.catalog.object(self.object)?;
+        Ok(match ground {
+            Ground::Superuser { role, .. } => vec![self.set_superuser(role, false)],
+            Ground::Owner { .. } => vec![Statement {
+                sql: format!(
+                    "ALTER {} {} OWNER TO {}",
+                    self.catalog.kind(object).name.to_uppercase(),
+                    self.catalog.spell(object),
+                    self.role(PrincipalId::ROOT)
+                ),
+                by: PrincipalId::ROOT,
+                operation: Operation::Object(
+                    object.id,
+                    ObjectCommand::ChangeOwner { to: PrincipalId::ROOT, needs: None },
+                ),
+            }],
+            Ground::Grant { key, hold } => self.revoke(object, key, hold.privilege, behaviour)?,
+            Ground::Blanket { .. } => vec![],
+        })
+    }
+
+    /// Only the grantor can revoke a grant, and it may since have lost what that takes. That is lent to it.
+    fn revoke(
+        &self,
+        object: &Object,
+        key: GrantKey,
+        privilege: Privilege,
+        behaviour: Behaviour,
+    ) -> Result<Vec<Statement>> {
+        let (catalog, grantor) = (&self.catalog, key.grantor);
+        let revoke = |only_option, behaviour| Action::Revoke { only_option, behaviour };
+        let grant = |grantable| Action::Grant { grantable, until: None };
+        let main = self.change(revoke(false, behaviour), privilege, object, key.column, key.grantee);
+        // A superuser revokes as the owner.
+        if Some(grantor) == object.owner || catalog.profile().rules.grantors == Grantors::Pooled {
+            return Ok(vec![main]);
+        }
+        let (mut lent, mut returned) = (vec![], vec![]);
+        let mut rights = catalog.rights_near(grantor, self.at, object)?;
+        if std::mem::take(&mut rights.is_superuser) {
+            lent.push(self.set_superuser(grantor, false));
+            returned.push(self.set_superuser(grantor, true));
+        }
+        for (schema, gate) in
+            self.gates(object).into_iter().filter(|(schema, gate)| !rights.held(*schema).contains(*gate))
+        {
+            lent.push(self.change(grant(false), gate, schema, None, grantor));
+            returned.push(self.change(revoke(false, Behaviour::Restrict), gate, schema, None, grantor));
+        }
+        let own = Target { object, column: key.column }.levels().flat_map(|level| object.acl.to(level, grantor));
+        if !own.map(|(_, item)| item.grantable()).collect::<Privileges>().contains(privilege) {
+            let from_owner = GrantKey { grantee: grantor, grantor: object.owner.unwrap_or(PrincipalId::ROOT), ..key };
+            let had_it = object
+                .acl
+                .get(&from_owner)
+                .is_some_and(|item| item.hold(privilege).is_some_and(|hold| hold.until.is_none()));
+            lent.push(self.change(grant(true), privilege, object, key.column, grantor));
+            returned.push(self.change(revoke(had_it, Behaviour::Cascade), privilege, object, key.column, grantor));
+        }
+        Ok(lent.into_iter().chain([Statement { by: grantor, ..main }]).chain(returned.into_iter().rev()).collect())
+    }
+
+    /// The schemas that a statement looks into to name the object, each with the privilege that that takes.
+    fn gates(&self, object: &Object) -> Vec<(&Object, Privilege)> {
+        let catalog = &self.catalog;
+        let inputs = object.signature.iter().flatten().filter_map(|input| match input.name {
+            TypeName::Registered(id) => Some(id),
+            TypeName::Opaque(_) => None,
+        });
+        let above = inputs.chain([object.id]).flat_map(|id| catalog.ancestry(id).skip(1));
+        let mut gates: Vec<_> = (above.filter(|above| !catalog.kind(above).is_database))
+            .filter_map(|above| Some((above, catalog.vocabulary().privilege(catalog.kind(above).gate.as_ref()?)?)))
+            .collect();
+        gates.sort_by_key(|(above, _)| above.id);
+        gates.dedup_by_key(|(above, _)| above.id);
+        gates
+    }
+
+    fn set_superuser(&self, role: PrincipalId, is_on: bool) -> Statement {
+        let attributes = vec![(SUPERUSER.into(), Value::flag(is_on))];
+        Statement {
+            sql: format!("ALTER ROLE {} {}SUPERUSER", self.role(role), if is_on { "" } else { "NO" }),
+            by: PrincipalId::ROOT,
+            operation: Operation::Principal(role, PrincipalCommand::Alter { attributes, secrets: vec![] }),
+        }
+    }
+
+    fn change(
+        &self,
+        action: Action,
+        privilege: Privilege,
+        object: &Object,
+        column: Option<ColumnId>,
+        grantee: PrincipalId,
+    ) -> Statement {
+        let (kind, name) = (self.catalog.kind(object), self.catalog.vocabulary().name(privilege));
+        let what = if object.id == ObjectId::SYSTEM {
+            format!("SYSTEM {name}")
+        } else {
+            let columns = column.and_then(|id| object.column(id)).map(|column| format!(" ({})", quote(&column.name)));
+            // ON FUNCTION refuses a procedure.
+            let keyword = if *kind.name == *"procedure" { &kind.name } else { &kind.family };
+            format!(
+                "{name}{} ON {} {}",
+                columns.unwrap_or_default(),
+                keyword.to_uppercase(),
+                self.catalog.spell(object)
+            )
+        };
+        let whom = self.role(grantee);
+        let sql = match action {
+            Action::Grant { grantable, .. } => {
+                format!("GRANT {what} TO {whom}{}", if grantable { " WITH GRANT OPTION" } else { "" })
+            }
+            Action::Revoke { only_option, behaviour } => {
+                format!(
+                    "REVOKE {}{what} FROM {whom}{}",
+                    if only_option { "GRANT OPTION FOR " } else { "" },
+                    cascade(behaviour)
+                )
+            }
+        };
+        let change = PrivilegeChange {
+            action,
+            grantees: vec![grantee],
+            privileges: if column.is_some() { Privileges::NONE } else { privilege.into() },
+            is_all: false,
+            on_columns: column.map(|column| (column, privilege.into())).into_iter().collect(),
+        };
+        Statement {
+            sql,
+            by: PrincipalId::ROOT,
+            operation: Operation::Object(object.id, ObjectCommand::ChangePrivileges(change)),
+        }
+    }
+}
+
+fn cascade(behaviour: Behaviour) -> &'static str {
+    if behaviour == Behaviour::Cascade { " CASCADE" } else { "" }
+}

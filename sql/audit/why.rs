@@ -1,0 +1,254 @@
+//! `why`: every path to an access, with who made each step and how to remove it; or what is missing.
+
+use super::detours::Detours;
+use super::inquiry::caveats;
+use super::removal::{Removal, Remover};
+use super::wording::{self, described, some_of, text_or_null};
+use super::{Inquiry, Located, Origin, Question, Tabular};
+use crate::events::{PrincipalId, Result};
+use crate::projections::{Catalog, Ground, Membership, Path, Privilege, Stamp, Target};
+use crate::sql::rows::{Datum, Type};
+
+const MOST_ROLES_NAMED: usize = 8;
+
+#[derive(Clone, Debug)]
+pub struct Why {
+    pub is_allowed: bool,
+    /// The first gives the answer.
+    pub lines: Vec<Line>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Line {
+    /// Counted from 1. For a denied check, the paths are those that fall short.
+    pub path: Option<usize>,
+    /// `allowed` or `denied`; on a path `member`, `grant`, `owner`, `superuser`, `built in`, and then `remove`,
+    /// `removed`, `permanent` or `missing`; after the paths `missing`, `obstacle`, `row security`, `way round`, `note`.
+    pub step: &'static str,
+    /// For `remove`, SQL.
+    pub detail: String,
+    pub origin: Origin,
+}
+
+impl Tabular for Line {
+    const COLUMNS: &[(&str, Type)] = &[
+        ("path", Type::INT8),
+        ("step", Type::TEXT),
+        ("detail", Type::TEXT),
+        ("by", Type::TEXT),
+        ("when", Type::TEXT),
+        ("seq", Type::INT8),
+        ("cause", Type::TEXT),
+    ];
+
+    fn cells(&self) -> Vec<Datum> {
+        let Origin { by, commit, cause, .. } = &self.origin;
+        let (when, seq) = (self.origin.when().into(), commit.map(|(seq, _)| seq).into());
+        vec![
+            self.path.into(),
+            self.step.into(),
+            (&*self.detail).into(),
+            text_or_null(by),
+            when,
+            seq,
+            text_or_null(cause),
+        ]
+    }
+}
+
+impl Line {
+    fn new(path: Option<usize>, step: &'static str, detail: impl Into<String>) -> Self {
+        Self { path, step, detail: detail.into(), origin: Origin::default() }
+    }
+}
+
+impl Inquiry<'_> {
+    pub fn why(&self, question: &Question<'_>) -> Result<Why> {
+        let moment = self.moment(question.when)?;
+        self.require_self_or_auditor(&moment, question.principal, "explain the access of others")?;
+        match self.resolve(&moment, question)? {
+            Ok((principal, located)) => self.explain(principal, question.privilege, &located),
+            Err(absence) => Ok(Why { is_allowed: false, lines: vec![Line::new(None, "denied", absence)] }),
+        }
+    }
+
+    /// As [`Inquiry::why`], for names that are already looked up. It does not test the asker's authority.
+    pub fn explain(&self, principal: PrincipalId, privilege: Privilege, located: &Located) -> Result<Why> {
+        let (catalog, at, target) = (&*located.moment.catalog, located.moment.at, located.target()?);
+        let explanation = catalog.explain(principal, privilege, target, at)?;
+        let is_allowed = !explanation.paths.is_empty();
+        let mut writer = Writer { inquiry: self, located, catalog, principal, privilege, target, lines: vec![] };
+        let (answer, verb) = if is_allowed { ("allowed", "holds") } else { ("denied", "lacks") };
+        let (who, name) = (catalog.principal_name(principal), catalog.vocabulary().name(privilege));
+        let then = if at == self.now.at { String::new() } else { format!(" at {at}") };
+        writer.say(None, answer, format!("{who} {verb} {name} on {}{then}", described(catalog, target)));
+
+        let has_statements = writer.paths(&explanation.paths, explanation.is_cut_short)?;
+        if !is_allowed {
+            writer.near_misses(&explanation.near_misses)?;
+        }
+        for obstacle in &explanation.obstacles {
+            writer.say(None, "obstacle", wording::obstacle(catalog, obstacle));
+        }
+        let rights = catalog.rights_near(principal, at, target.object)?;
+        if let Some(effect) = wording::row_security(&rights, privilege, target.object).filter(|_| is_allowed) {
+            writer.say(None, "row security", effect);
+        }
+        writer.detours()?;
+        if has_statements {
+            let inside =
+                catalog.database_of(target.object.parent).map(|database| format!(", in database {}", database.name));
+            writer.say(
+                None,
+                "note",
+                format!("to remove it, run the statements in order as a superuser{}", inside.unwrap_or_default()),
+            );
+        }
+        caveats(Some(principal), located)?.into_iter().for_each(|note| writer.say(None, "note", note));
+        Ok(Why { is_allowed, lines: writer.lines })
+    }
+}
+
+struct Writer<'a> {
+    inquiry: &'a Inquiry<'a>,
+    located: &'a Located,
+    catalog: &'a Catalog,
+    principal: PrincipalId,
+    privilege: Privilege,
+    target: Target<'a>,
+    lines: Vec<Line>,
+}
+
+impl<'a> Writer<'a> {
+    fn say(&mut self, path: Option<usize>, step: &'static str, detail: impl Into<String>) {
+        self.lines.push(Line::new(path, step, detail));
+    }
+
+    fn cite(&mut self, path: Option<usize>, step: &'static str, detail: String, stamp: Stamp) -> Result<()> {
+        self.lines.push(Line { path, step, detail, origin: self.inquiry.origin(self.catalog, stamp)? });
+        Ok(())
+    }
+
+    fn name(&self, id: PrincipalId) -> &'a str {
+        self.catalog.principal_name(id)
+    }
+
+    /// Returns whether it offered any statement.
+    fn paths(&mut self, paths: &[Path], is_cut_short: bool) -> Result<bool> {
+        let at = self.located.moment.at;
+        let mut remover = Remover::new(self.catalog, at, self.located.object);
+        for (path, number) in paths.iter().zip(1..) {
+            self.steps(path, number)?;
+            match remover.remove(path)? {
+                Removal::Run(sql) => self.say(Some(number), "remove", sql),
+                Removal::Gone => self.say(Some(number), "removed", "by a statement above"),
+                Removal::Impossible => self.say(Some(number), "permanent", "nothing can remove this"),
+            }
+        }
+        let mut has_more = is_cut_short;
+        if has_more {
+            self.say(None, "note", "there are more paths than these; the statements cover those too");
+        }
+        while std::mem::take(&mut has_more) {
+            let Ok(object) = remover.catalog.object(self.located.object) else { break };
+            let left = remover.catalog.explain(self.principal, self.privilege, Target { object, ..self.target }, at)?;
+            for path in &left.paths {
+                if let Removal::Run(sql) = remover.remove(path)? {
+                    self.say(None, "remove", sql);
+                    has_more = true;
+                }
+            }
+        }
+        Ok(self.lines.iter().any(|line| line.step == "remove"))
+    }
+
+    fn steps(&mut self, path: &Path, number: usize) -> Result<()> {
+        for step in &path.steps {
+            self.cite(Some(number), "member", self.membership(step), step.stamp)?;
+        }
+        let (holder, kind) = (self.name(path.ground.holder()), &self.catalog.kind(self.target.object).name);
+        let name = |privilege| self.catalog.vocabulary().name(privilege);
+        let (step, detail) = match path.ground {
+            Ground::Superuser { .. } => ("superuser", format!("{holder} is a superuser")),
+            Ground::Owner { .. } => ("owner", format!("{holder} owns it")),
+            Ground::Blanket { .. } => ("built in", format!("{holder} has {} on every {kind}", name(self.privilege))),
+            Ground::Grant { key, hold }
+                if Some(key.grantee) == self.target.object.owner && key.grantor == key.grantee =>
+            {
+                ("owner", format!("{holder} has {} as the owner", name(hold.privilege)))
+            }
+            Ground::Grant { key, hold } => {
+                let whole =
+                    if self.target.column == key.column { String::new() } else { format!(" on the whole {kind}") };
+                let option = if hold.grantable { ", with grant option" } else { "" };
+                let until = hold.until.map(|until| format!(", until {until}")).unwrap_or_default();
+                (
+                    "grant",
+                    format!(
+                        "{holder} has {}{whole} from {}{option}{until}",
+                        name(hold.privilege),
+                        self.name(key.grantor)
+                    ),
+                )
+            }
+        };
+        self.cite(Some(number), step, detail, path.ground.stamp())
+    }
+
+    fn membership(&self, step: &Membership) -> String {
+        let (member, role) = (self.name(step.member), self.name(step.role));
+        if Some(step.role) == self.catalog.database_owner_role() {
+            return format!("{member} is {role}, as the database's owner");
+        }
+        let until = step.options.until.map(|until| format!(", until {until}")).unwrap_or_default();
+        format!("{member} is a member of {role}{until}")
+    }
+
+    fn near_misses(&mut self, paths: &[Path]) -> Result<()> {
+        let at = self.located.moment.at;
+        for (path, number) in paths.iter().zip(1..) {
+            self.steps(path, number)?;
+            for step in &path.steps {
+                let (member, role) = (self.name(step.member), self.name(step.role));
+                if !step.in_force(at) {
+                    self.say(Some(number), "missing", format!("the membership of {member} in {role} has expired"));
+                } else if !step.options.inherit {
+                    self.say(Some(number), "missing", format!("{member} does not INHERIT from {role}"));
+                }
+            }
+            if matches!(path.ground, Ground::Grant { hold, .. } if !hold.in_force(at)) {
+                self.say(Some(number), "missing", "the grant has expired");
+            }
+        }
+        let mut holders: Vec<_> = self
+            .catalog
+            .grounds_in_force(self.privilege, self.target, at)
+            .iter()
+            .map(|ground| self.name(ground.holder()))
+            .collect();
+        holders.sort_unstable();
+        holders.dedup();
+        let mut detail = format!("a grant to {}, to a role that it inherits, or to PUBLIC", self.name(self.principal));
+        // Who else has access is an auditor's business.
+        if !holders.is_empty() && self.inquiry.is_auditor()? {
+            detail += &format!("; it is granted to {}", some_of(&holders, MOST_ROLES_NAMED));
+        }
+        self.say(None, "missing", detail);
+        Ok(())
+    }
+
+    fn detours(&mut self) -> Result<()> {
+        let detours = Detours::new(self.catalog, self.privilege, self.target, self.located.moment.at)?;
+        let own = (self.principal != PrincipalId::PUBLIC).then_some(self.principal);
+        for principal in own.into_iter().chain([PrincipalId::PUBLIC]) {
+            for detour in detours.of(principal)? {
+                let detail = format!("{} {}", self.name(principal), detour.how);
+                match detour.stamp {
+                    Some(stamp) => self.cite(None, "way round", detail, stamp)?,
+                    None => self.say(None, "way round", detail),
+                }
+            }
+        }
+        Ok(())
+    }
+}
