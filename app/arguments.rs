@@ -61,6 +61,13 @@ impl Global {
 #[derive(Debug, Subcommand)]
 pub enum Command {
     Import(commands::Import),
+    Run(commands::Run),
+    Check(commands::Check),
+    Why(commands::Why),
+    Who(commands::Who),
+    What(commands::What),
+    Diff(commands::Diff),
+    Log(commands::Log),
     Verify(commands::Verify),
     Rebuild(commands::Rebuild),
 }
@@ -68,13 +75,16 @@ pub enum Command {
 impl Command {
     /// Whether it makes a store where there is none. A question must not: it would answer from an empty one.
     pub fn creates_store(&self) -> bool {
-        matches!(self, Self::Import(_))
+        matches!(self, Self::Import(_) | Self::Run(_))
     }
 
     /// The files that it will read, with `-` for standard input.
     pub fn inputs(&self) -> Vec<PathBuf> {
         match self {
             Self::Import(import) => import.sources.clone(),
+            Self::Run(run) => run.inputs(),
+            Self::Check(check) => check.batch.iter().cloned().collect(),
+            Self::Diff(diff) => diff.plan.iter().cloned().collect(),
             _ => vec![],
         }
     }

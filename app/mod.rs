@@ -31,6 +31,7 @@ pub fn command_line() -> ExitCode {
 fn start(cli: &Cli, console: &mut Console<'_>) -> Result<Status> {
     let Cli { global, command } = cli;
     match command {
+        Command::Log(log) if log.follow => log.follow(global, console),
         Command::Verify(verify) if global.acting_as.is_none() => verify.on_disk(global, console),
         _ => match open::store(cli, console)? {
             Reached::Here(store) => commands::execute(cli, &store, console),

@@ -44,6 +44,16 @@ impl Printer {
         Self { guards_formulas: false, ..self }
     }
 
+    /// For rows that continue what is already printed.
+    pub fn without_header(self) -> Self {
+        Self { has_header: true, ..self }
+    }
+
+    /// The least widths of a table's columns.
+    pub fn with_widths(self, widths: &[usize]) -> Self {
+        Self { widths: widths.into(), ..self }
+    }
+
     pub fn row(&mut self, console: &mut Console<'_>, row: &[Datum]) -> Result<()> {
         if self.format == Format::Json {
             return console.write(format!("{}\n", json_object(&self.names, row)).as_bytes());

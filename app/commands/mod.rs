@@ -1,21 +1,43 @@
 //! The commands. Each is a function of its arguments, a store and a console, so a server can run it for a client.
 
+mod batch;
+mod check;
+mod diff;
 mod import;
+mod log;
+mod options;
+mod run;
 mod verify;
+mod who;
 
+pub use check::{Check, Why};
+pub use diff::Diff;
 pub use import::Import;
+pub use log::Log;
+pub use run::Run;
 pub use verify::{Rebuild, Verify};
+pub use who::{What, Who};
 
 use super::Status;
 use super::arguments::{Cli, Command, Global};
 use super::console::Console;
+use super::print::{Format, unguarded};
 use crate::actors::Store;
 use crate::events::{ObjectId, PrincipalId, Result};
+use crate::projections::Detail;
+use crate::sql::audit::{Inquiry, Place};
 
 pub fn execute(cli: &Cli, store: &Store, console: &mut Console<'_>) -> Result<Status> {
     let context = Context { global: &cli.global, store };
     match &cli.command {
         Command::Import(command) => command.execute(context, console),
+        Command::Run(command) => command.execute(context, console),
+        Command::Check(command) => command.execute(context, console),
+        Command::Why(command) => command.execute(context, console),
+        Command::Who(command) => command.execute(context, console),
+        Command::What(command) => command.execute(context, console),
+        Command::Diff(command) => command.execute(context, console),
+        Command::Log(command) => command.execute(context, console),
         Command::Verify(command) => command.execute(context, console),
         Command::Rebuild(command) => command.execute(context, console),
     }
@@ -27,7 +49,17 @@ pub struct Context<'a> {
     pub store: &'a Store,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
+    pub fn inquiry(&self) -> Result<Inquiry<'a>> {
+        let place = Place::new(self.global.database.as_deref());
+        Ok(Inquiry::new(&self.store.archive().history, self.store.now()?, self.login()?, place))
+    }
+
+    /// A table is for people, and stays short. CSV and JSON spell everything out.
+    pub fn detail(&self) -> Detail {
+        if self.global.format() == Format::Table { Detail::Brief } else { Detail::Full }
+    }
+
     /// Whom the command acts as.
     pub fn login(&self) -> Result<PrincipalId> {
         let Some(name) = &self.global.acting_as else { return Ok(PrincipalId::ROOT) };
@@ -39,4 +71,13 @@ impl Context<'_> {
         let catalog = self.store.now()?.catalog;
         Ok(catalog.require_database(self.global.database.as_deref().unwrap_or(&catalog.profile().database))?.id)
     }
+}
+
+/// A name copied from our CSV may carry the mark that kept a spreadsheet from computing it.
+fn principal_name<'n>(inquiry: &Inquiry<'_>, given: &'n str) -> &'n str {
+    unguarded(given).filter(|_| inquiry.principals_ever_named(given).is_err()).unwrap_or(given)
+}
+
+fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }

@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use super::Context;
+use super::{Context, count};
 use crate::app::arguments::Global;
 use crate::app::console::Console;
 use crate::app::open::Reached;
@@ -97,8 +97,4 @@ impl Rebuild {
         }
         Ok(Status::Yes)
     }
-}
-
-fn count(number: u64, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }

@@ -39,14 +39,19 @@ impl Server {
 
     /// Runs the command in this process's arguments. The server may read `inputs`, and no other file of ours.
     pub fn run(self, inputs: &[PathBuf], console: &mut Console<'_>) -> Result<Status> {
-        self.invoke(console)?;
+        self.run_with(&[], inputs, console)
+    }
+
+    /// As [`Server::run`], with `more` arguments at the end.
+    pub fn run_with(self, more: &[String], inputs: &[PathBuf], console: &mut Console<'_>) -> Result<Status> {
+        self.invoke(more, console)?;
         self.answer(inputs, console)
     }
 
-    fn invoke(&self, console: &Console<'_>) -> Result<()> {
+    fn invoke(&self, more: &[String], console: &Console<'_>) -> Result<()> {
         let dir = std::env::current_dir().map_err(io_error("find", Path::new(".")))?.into();
-        send(&self.0, &Invocation { arguments: std::env::args_os().collect(), dir, is_terminal: console.is_terminal })
-            .map_err(cut_off)
+        let arguments = std::env::args_os().chain(more.iter().map(Into::into)).collect();
+        send(&self.0, &Invocation { arguments, dir, is_terminal: console.is_terminal }).map_err(cut_off)
     }
 
     fn answer<'a>(&self, inputs: &[PathBuf], console: &mut Console<'a>) -> Result<Status> {

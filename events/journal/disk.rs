@@ -37,6 +37,11 @@ impl DiskJournal {
         dir.join(JOURNAL).exists() || dir.join(NOTE).exists()
     }
 
+    /// The last acknowledged commit, read without taking the store. After a crash it may be an earlier one.
+    pub fn noted_head(dir: &Path) -> Result<Option<Head>> {
+        read_note(&dir.join(NOTE))
+    }
+
     /// Opens the journal in `dir`, creating both if need be. Fails with `STORE_HELD` while it is open elsewhere.
     pub fn open(dir: &Path) -> Result<Self> {
         refuse_foreign_directory(dir)?;
