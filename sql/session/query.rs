@@ -15,7 +15,7 @@ use crate::sql::rows::{Datum, Field, Rows, Type};
 use crate::sql::scope::Scope;
 use crate::sql::statement::Setting;
 use crate::sql::usage::{self, Usage};
-use crate::sql::{ast, parameters, postgres};
+use crate::sql::{ast, audit, parameters, postgres};
 use select::Effect;
 
 /// Beyond this many queries in a transaction, any concurrent commit counts as having changed their answers.
@@ -207,13 +207,5 @@ mod select {
         pub fn run(&self, _: &Context<'_>, _: &[Datum]) -> Result<Output> {
             Err(Error::new(Code::NOT_SUPPORTED, "SELECT is not supported"))
         }
-    }
-}
-
-/// Stands in until `sql::audit` is there.
-mod audit {
-    use super::*;
-    pub fn check_statement(_: &Scope<'_>, _: &Archive, _: Cursor<'_>) -> Option<Result<Rows>> {
-        None
     }
 }
