@@ -70,12 +70,13 @@ pub enum Command {
     Log(commands::Log),
     Verify(commands::Verify),
     Rebuild(commands::Rebuild),
+    Serve(super::serve::Serve),
 }
 
 impl Command {
     /// Whether it makes a store where there is none. A question must not: it would answer from an empty one.
     pub fn creates_store(&self) -> bool {
-        matches!(self, Self::Import(_) | Self::Run(_))
+        matches!(self, Self::Import(_) | Self::Run(_) | Self::Serve(_))
     }
 
     /// The files that it will read, with `-` for standard input.

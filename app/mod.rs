@@ -6,6 +6,7 @@ mod console;
 mod open;
 mod print;
 mod relay;
+mod serve;
 mod status;
 
 use std::process::ExitCode;
@@ -33,6 +34,7 @@ fn start(cli: &Cli, console: &mut Console<'_>) -> Result<Status> {
     match command {
         Command::Log(log) if log.follow => log.follow(global, console),
         Command::Verify(verify) if global.acting_as.is_none() => verify.on_disk(global, console),
+        Command::Serve(serve) => serve.run(cli, console),
         _ => match open::store(cli, console)? {
             Reached::Here(store) => commands::execute(cli, &store, console),
             Reached::Served(server) => server.run(&command.inputs(), console),

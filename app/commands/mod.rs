@@ -23,7 +23,7 @@ use super::arguments::{Cli, Command, Global};
 use super::console::Console;
 use super::print::{Format, unguarded};
 use crate::actors::Store;
-use crate::events::{ObjectId, PrincipalId, Result};
+use crate::events::{Code, Error, ObjectId, PrincipalId, Result};
 use crate::projections::Detail;
 use crate::sql::audit::{Inquiry, Place};
 
@@ -40,6 +40,7 @@ pub fn execute(cli: &Cli, store: &Store, console: &mut Console<'_>) -> Result<St
         Command::Log(command) => command.execute(context, console),
         Command::Verify(command) => command.execute(context, console),
         Command::Rebuild(command) => command.execute(context, console),
+        Command::Serve(_) => Err(Error::new(Code::STORE_HELD, "a server already holds the store")),
     }
 }
 

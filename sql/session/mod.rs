@@ -159,8 +159,12 @@ impl Session {
             Statement::Control(control) => self.control(control).await.map(Reply::done),
             Statement::Set(setting, is_local) => {
                 self.set(&setting, is_local)?;
-                let verb = cursor.peek().filter(|verb| verb.is_any("reset discard")).map_or("SET", |verb| verb.raw);
-                Ok(Reply::done(&verb.to_uppercase()))
+                Ok(Reply::done(match setting {
+                    Setting::DiscardAll => "DISCARD ALL",
+                    Setting::DiscardTemporary => "DISCARD TEMP",
+                    _ if cursor.is("reset") => "RESET",
+                    _ => "SET",
+                }))
             }
             Statement::Show(name) => self.show(&name).map(|rows| Reply { tag: "SHOW".into(), rows: Some(rows) }),
             Statement::Idle(tag) => Ok(Reply::done(tag)),

@@ -1,0 +1,171 @@
+//! From a new socket to a session. Only success gives a [`Session`], and without one there is nothing to run a query.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+
+use pgwire::api::auth::sasl::scram::ScramServerAuth;
+use pgwire::api::auth::sasl::{SCRAM_SHA_256_METHOD, SCRAM_SHA_256_PLUS_METHOD};
+use pgwire::messages::startup::{
+    Authentication, BackendKeyData, NegotiateProtocolVersion, PasswordMessageFamily, SecretKey,
+};
+use pgwire::messages::{PgWireBackendMessage as Outgoing, PgWireFrontendMessage as Incoming};
+
+use super::Door;
+use super::passwords::{Challenge, challenge};
+use super::wire::{Wire, violation};
+use crate::actors::Seat;
+use crate::app::serve::clients::Ticket;
+use crate::events::property::{LOGIN, NO_CONNECTIONS};
+use crate::events::{Code, Error, ObjectId, PrincipalId, Result};
+use crate::sql::Session;
+use crate::sql::lexer::{NAME_LIMIT, clip};
+
+const REFUSED: Code = Code::new(b"28000");
+const BAD_PASSWORD: Code = Code::new(b"28P01");
+/// Options of the protocol itself begin with this. We know none.
+const PROTOCOL_OPTION: &str = "_pq_.";
+
+/// `None` if the client came only to cancel another's statement.
+pub async fn log_in(
+    door: &Door,
+    wire: &mut Wire,
+    ticket: &Ticket,
+    peer: SocketAddr,
+) -> Result<Option<(Session, Seat)>> {
+    let startup = match wire.receive().await? {
+        Incoming::Startup(startup) => startup,
+        Incoming::CancelRequest(request) => {
+            request.secret_key.as_i32().inspect(|key| door.clients.cancel(request.pid, *key));
+            return Ok(None);
+        }
+        _ => return Err(violation("expected a startup message")),
+    };
+    let mut parameters = startup.parameters;
+    let unknown: Vec<_> =
+        parameters.extract_if(.., |name, _| name.starts_with(PROTOCOL_OPTION)).map(|(name, _)| name).collect();
+    if startup.protocol_number_minor > 0 || !unknown.is_empty() {
+        wire.send(Outgoing::NegotiateProtocolVersion(NegotiateProtocolVersion::new(3 << 16, unknown)))?;
+    }
+    if !wire.is_encrypted() && door.tls.is_some() && (door.requires_tls || !peer.ip().to_canonical().is_loopback()) {
+        return Err(
+            Error::new(REFUSED, "this server takes only connections that use TLS").with_hint("set sslmode=require")
+        );
+    }
+    let mut take =
+        |key| parameters.remove(key).filter(|value| !value.is_empty()).map(|value| clip(&value, NAME_LIMIT).to_owned());
+    let user = take("user").ok_or_else(|| Error::new(REFUSED, "the startup message names no user"))?;
+    let database = take("database");
+    if take("replication").is_some_and(|value| !["false", "off", "no", "0"].contains(&&*value)) {
+        return Err(Error::new(Code::NOT_SUPPORTED, "replication connections are not supported"));
+    }
+
+    let principal = if door.trusts { trusted(door, &user)? } else { authenticate(door, wire, &user, peer).await? };
+    wire.send(Outgoing::Authentication(Authentication::Ok))?;
+    let (database, is_superuser) = authorise(door, principal, database.as_deref())?;
+    let seat = door.store.admit(principal, database).await?;
+    let mut session = Session::start(&door.store, principal, database)?;
+    for (name, value) in settings(parameters)? {
+        session.set_at_start(&name, &value)?;
+    }
+    let (process, key) = ticket.admit(session.cancel_flag(), is_superuser)?;
+    wire.send(Outgoing::BackendKeyData(BackendKeyData::new(process, SecretKey::I32(key))))?;
+    Ok(Some((session, seat)))
+}
+
+fn trusted(door: &Door, user: &str) -> Result<PrincipalId> {
+    let found = door.store.now()?.catalog.principal_named(user).map(|principal| principal.id);
+    found.ok_or_else(|| Error::new(REFUSED, format!("role \"{user}\" does not exist")))
+}
+
+async fn ask(wire: &mut Wire, question: Authentication) -> Result<PasswordMessageFamily> {
+    wire.send(Outgoing::Authentication(question))?;
+    wire.flush().await?;
+    match wire.receive().await? {
+        Incoming::PasswordMessageFamily(answer) => Ok(answer),
+        _ => Err(violation("expected a SASL response")),
+    }
+}
+
+async fn authenticate(door: &Door, wire: &mut Wire, user: &str, peer: SocketAddr) -> Result<PrincipalId> {
+    let malformed = || violation("malformed SCRAM message");
+    let scram =
+        door.tls.as_ref().filter(|_| wire.is_encrypted()).map_or_else(ScramServerAuth::new, |tls| tls.scram.clone());
+    let bound = scram.supports_channel_binding().then_some(SCRAM_SHA_256_PLUS_METHOD);
+    let methods: Vec<String> = bound.into_iter().chain([SCRAM_SHA_256_METHOD]).map(String::from).collect();
+    let first = ask(wire, Authentication::SASL(methods.clone()))
+        .await?
+        .into_sasl_initial_response()
+        .map_err(|_| malformed())?;
+    let opening = first.data.unwrap_or_default();
+    if !methods.contains(&first.auth_method)
+        || (first.auth_method == SCRAM_SHA_256_PLUS_METHOD) != opening.starts_with(b"p=")
+    {
+        return Err(malformed());
+    }
+    let Challenge { secret, proves } = challenge(&door.store, door.root_password.as_ref(), user)?;
+    let (reply, exchange) = scram.on_client_first_message_with_secret(&opening, secret).map_err(|_| malformed())?;
+    let proof =
+        ask(wire, Authentication::SASLContinue(reply.into())).await?.into_sasl_response().map_err(|_| malformed())?;
+    let signature = exchange.on_client_final_message(&proof.data).map_err(|_| "the password is wrong");
+    let outcome = proves.and_then(|principal| Ok((principal, signature?)));
+    if let Err(reason) = &outcome {
+        tracing::warn!("login as {user:?} from {} failed: {reason}", peer.ip());
+    }
+    let delay = door.store.note_login(user, outcome.is_ok()).await?;
+    if !delay.is_zero() {
+        tokio::time::sleep(delay).await;
+    }
+    let (principal, signature) =
+        outcome.map_err(|_| Error::new(BAD_PASSWORD, format!("password authentication failed for user \"{user}\"")))?;
+    wire.send(Outgoing::Authentication(Authentication::SASLFinal(signature.into())))?;
+    Ok(principal)
+}
+
+/// The database that the principal may connect to, and whether it is a superuser.
+fn authorise(door: &Door, principal: PrincipalId, database: Option<&str>) -> Result<(ObjectId, bool)> {
+    let now = door.store.now()?;
+    let (catalog, who) = (&now.catalog, now.catalog.principal(principal)?);
+    if !who.attributes.has(LOGIN) {
+        return Err(Error::new(REFUSED, format!("role \"{}\" is not permitted to log in", who.name)));
+    }
+    let database = catalog.require_database(database.unwrap_or(&catalog.profile().database))?;
+    if database.properties.has(NO_CONNECTIONS) {
+        return Err(Error::new(
+            Code::WRONG_STATE,
+            format!("database \"{}\" is not accepting connections", database.name),
+        ));
+    }
+    let rights = catalog.rights(principal, now.at, Some(database.id))?;
+    catalog.kind(database).gate.iter().try_for_each(|gate| rights.require(gate, database))?;
+    Ok((database.id, rights.is_superuser))
+}
+
+/// Those in `options`, then those sent by name.
+fn settings(mut parameters: BTreeMap<String, String>) -> Result<Vec<(String, String)>> {
+    let mut words = words(&parameters.remove("options").unwrap_or_default()).into_iter();
+    let mut settings = vec![];
+    while let Some(word) = words.next() {
+        let setting = match word.strip_prefix("-c").or_else(|| word.strip_prefix("--")) {
+            Some("") => words.next(),
+            other => other.map(str::to_owned),
+        };
+        let (name, value) = setting.as_deref().and_then(|setting| setting.split_once('=')).ok_or_else(|| {
+            Error::new(Code::SYNTAX, "the options of a connection must each be -c name=value or --name=value")
+        })?;
+        settings.push((name.replace('-', "_"), value.to_owned()));
+    }
+    Ok(settings.into_iter().chain(parameters).collect())
+}
+
+/// Splits at blanks that have no backslash before them.
+fn words(options: &str) -> Vec<String> {
+    let (mut words, mut word, mut characters) = (vec![], String::new(), options.chars());
+    while let Some(character) = characters.next() {
+        match character {
+            '\\' => word.extend(characters.next()),
+            blank if blank.is_ascii_whitespace() => words.push(std::mem::take(&mut word)),
+            other => word.push(other),
+        }
+    }
+    words.into_iter().chain([word]).filter(|word| !word.is_empty()).collect()
+}
