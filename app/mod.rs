@@ -15,6 +15,8 @@ use clap::Parser;
 
 use arguments::{Cli, Command};
 use console::Console;
+#[cfg(test)]
+pub use open::PROFILES;
 use open::Reached;
 use status::Status;
 

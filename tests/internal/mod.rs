@@ -1,5 +1,8 @@
 //! Tests that reach behind the public API. `lib.rs` compiles them into the library's unit tests.
 
 mod ast;
+mod cases;
+mod histories;
 mod journal;
 mod layers;
+mod replay;
