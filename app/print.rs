@@ -13,7 +13,7 @@ use crate::sql::rows::{Datum, Rows};
 /// A table's columns are fitted to this many rows at a time.
 const ROWS_PER_PAGE: usize = 10_000;
 /// A cell that is wider than this runs over, so that it does not push every other row apart.
-const WIDEST_COLUMN: usize = 72;
+const WIDEST_COLUMN: usize = 56;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Format {
@@ -77,7 +77,7 @@ impl Printer {
     fn table(&mut self, console: &mut Console<'_>, rows: &[Vec<String>]) -> Result<()> {
         for row in rows {
             for (width, cell) in self.widths.iter_mut().zip(row) {
-                *width = harmless(cell).width().min(WIDEST_COLUMN).max(*width);
+                *width = Some(harmless(cell).width()).filter(|wide| *wide <= WIDEST_COLUMN).unwrap_or(0).max(*width);
             }
         }
         for row in rows {

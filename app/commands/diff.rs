@@ -82,7 +82,7 @@ fn table(changes: &[AccessChange], console: &mut Console<'_>) -> Result<()> {
         let [kind, database, object] = first
             .label()
             .map_or([""; 3], |label| [&label.kind, label.database.as_deref().unwrap_or_default(), &label.object]);
-        rows.push([first.change(), &first.principal, &privileges.join(", "), kind, database, object].map(String::from));
+        rows.push([first.change(), &first.principal, database, kind, object, &privileges.join(", ")].map(String::from));
     }
-    console.table(["change", "principal", "privilege", "kind", "database", "object"], &rows)
+    console.table(["change", "principal", "database", "kind", "object", "privilege"], &rows)
 }

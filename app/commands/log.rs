@@ -145,15 +145,18 @@ impl Log {
             console.note(format_args!("{name} lacks AUDIT, so this is only what happened to {name}"));
         }
         let is_table = context.global.format() == Format::Table;
+        let mut previous = 0;
         inquiry.log(&query, |entry, header| {
-            each(if is_table { table_row(entry, header) } else { entry.cells() }, console)?;
+            let is_first = std::mem::replace(&mut previous, entry.seq) != entry.seq;
+            each(if is_table { table_row(entry, header, is_first) } else { entry.cells() }, console)?;
             Ok(if console.is_closed() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
         Ok(inquiry.now.catalog.position().head.seq)
     }
 }
 
-fn table_row(entry: &Entry, header: &Header) -> Vec<Datum> {
+/// What holds for a whole commit is said on its first row.
+fn table_row(entry: &Entry, header: &Header, is_first: bool) -> Vec<Datum> {
     let (at, by) = match (&entry.login, &entry.acting_as) {
         _ if entry.seq == 1 => ("(the start)".into(), String::new()),
         (None, _) => (entry.at.to_string(), "unknown".into()),
@@ -169,8 +172,8 @@ fn table_row(entry: &Entry, header: &Header) -> Vec<Datum> {
     let is_late = entry.seq == 1 || entry.recorded_at.0.saturating_sub(entry.at.0) > CLOCK_SLACK_MICROS;
     let remarks = [
         Some(entry.detail.clone()).filter(|detail| !detail.is_empty()),
-        Some(entry.cause.clone()).filter(|cause| cause != "asked"),
-        is_late.then(|| format!("recorded {}", entry.recorded_at)),
+        Some(entry.cause.clone()).filter(|cause| cause != "asked" && (is_first || header.source.is_none())),
+        (is_first && is_late).then(|| format!("recorded {}", entry.recorded_at)),
     ];
     let detail = remarks.into_iter().flatten().collect::<Vec<_>>().join("; ");
     let principal = entry.principal.clone().unwrap_or_default();

@@ -89,11 +89,11 @@ fn holders_and_others(holders: &[Holder], others: &[Holder], console: &mut Conso
         let more = more.map(|more| format!("has {}, which `why` lists", count(more as u64, "more way")));
         let mut obstacles = row.obstacles.join(", ");
         let ways = row.via.iter().take(MOST_WAYS_SHOWN).cloned().chain(more);
-        rows.extend(ways.map(|way| [row.principal.to_string(), way, std::mem::take(&mut obstacles)]));
+        rows.extend(ways.map(|way| [row.principal.to_string(), std::mem::take(&mut obstacles), way]));
     }
     console.say("")?;
     console.say("These can reach it without holding it:")?;
-    console.table(["principal", "way round", "obstacles"], &rows)
+    console.table(["principal", "obstacles", "way round"], &rows)
 }
 
 fn tenures(tenures: &[Tenure], console: &mut Console<'_>) -> Result<()> {
@@ -152,13 +152,19 @@ fn holdings(all: Vec<Held>, console: &mut Console<'_>) -> Result<()> {
             database.into(),
             label.kind.to_string(),
             label.object.to_string(),
-            privileges.join(", "),
             via.join(", "),
+            privileges.join(", "),
         ]);
     }
     if !common.is_empty() {
         let objects = count(common.chunk_by(|one, next| one.label == next.label).count() as u64, "object");
-        rows.push([String::new(), String::new(), format!("({objects})"), "(the defaults)".into(), "PUBLIC".into()]);
+        rows.push([
+            String::new(),
+            String::new(),
+            format!("({objects})"),
+            "PUBLIC".into(),
+            "(what everyone holds by default)".into(),
+        ]);
     }
-    console.table(["database", "kind", "object", "privilege", "via"], &rows)
+    console.table(["database", "kind", "object", "via", "privilege"], &rows)
 }

@@ -50,9 +50,13 @@ impl Inquiry<'_> {
         let (from, to) = (self.moment(from)?, self.moment(to)?);
         let mut answer = self.compare([&from, &to], &self.now, filter, detail)?;
         let [one, other] = [&from, &to].map(|side| side.catalog.position().head.seq);
-        if !answer.value.is_empty() && one != other && self.history.header(one.max(other))?.source.is_some() {
-            let at = from.catalog.position().at.max(to.catalog.position().at);
-            answer.notes.push(format!("what the dump of {at} showed was changed some time up to then"));
+        for record in self.history.journal().read(one.min(other) + 1..=one.max(other)) {
+            if record?.header()?.source.is_some() {
+                answer
+                    .notes
+                    .push("a dump's changes count from its date, though they were made some time up to then".into());
+                break;
+            }
         }
         Ok(answer)
     }

@@ -5,7 +5,7 @@ use super::inquiry::caveats;
 use super::wording::{self, PUBLIC, text_or_null, via};
 use super::{Answer, Filter, Inquiry, Label, Located, ObjectName, Tabular, When};
 use crate::events::{Cause, Name, PrincipalId, Result};
-use crate::projections::{Detail, Ground, Holding, Privilege, Rights};
+use crate::projections::{Detail, Ground, Holding, Obstacle, Privilege, Rights};
 use crate::sql::rows::{Datum, Type};
 
 /// Someone who holds a privilege, or can get round not holding it.
@@ -130,11 +130,18 @@ impl Located {
     /// nothing more than everyone has.
     pub fn holders(&self, privilege: Privilege, filter: &Filter, detail: Detail) -> Result<Vec<Holder>> {
         let (catalog, at, target) = (&*self.moment.catalog, self.moment.at, self.target()?);
-        let row = |rights: &Rights<'_>, holds, via| Holder {
+        // A way round leads past the object's own schema, but not past the login or the database.
+        let is_before_all = |rights: &Rights<'_>, found: &Obstacle| !matches!(found, Obstacle::Gate(above, _) if Some(*above) != rights.database);
+        let row = |rights: &Rights<'_>, holds: bool, via| Holder {
             principal: rights.principal.name.clone(),
             holds,
             via,
-            obstacles: rights.obstacles(target).iter().map(|found| wording::obstacle(catalog, found)).collect(),
+            obstacles: rights
+                .obstacles(target)
+                .iter()
+                .filter(|found| holds || is_before_all(rights, found))
+                .map(|found| wording::obstacle(catalog, found))
+                .collect(),
             row_security: wording::row_security(rights, privilege, target.object).filter(|_| holds),
         };
         let public = catalog.rights_near(PrincipalId::PUBLIC, at, target.object)?;
