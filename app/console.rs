@@ -24,6 +24,8 @@ pub struct Console<'a> {
     files: Option<Box<OpenFile<'a>>>,
     /// Whether standard output is a terminal.
     pub is_terminal: bool,
+    /// Whether standard error is this process's own. indicatif tests whether that is a terminal.
+    pub shows_progress: bool,
     is_closed: bool,
 }
 
@@ -37,6 +39,7 @@ impl<'a> Console<'a> {
             dir,
             files: None,
             is_terminal: false,
+            shows_progress: false,
             is_closed: false,
         }
     }
@@ -47,7 +50,7 @@ impl<'a> Console<'a> {
 
     pub fn of_process() -> Self {
         let console = Self::new(io::stdin(), io::stdout(), io::stderr(), PathBuf::new());
-        Self { is_terminal: io::stdout().is_terminal(), ..console }
+        Self { is_terminal: io::stdout().is_terminal(), shows_progress: true, ..console }
     }
 
     /// Where a path from the arguments leads.

@@ -5,6 +5,7 @@ mod commands;
 mod console;
 mod open;
 mod print;
+mod progress;
 mod relay;
 mod serve;
 mod status;

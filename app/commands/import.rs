@@ -10,7 +10,7 @@ use crate::app::console::Console;
 use crate::app::print::Format;
 use crate::app::status::Status;
 use crate::events::{Code, Error, Result, Timestamp};
-use crate::sql::import::{Dump, Summary};
+use crate::sql::import::{Content, Dump, Input, Summary};
 use crate::sql::rows::{Datum, Field, Rows, Type};
 
 /// Take in what pg_dumpall or pg_dump wrote; all of it or nothing
@@ -37,22 +37,17 @@ impl Import {
             .map(|text| Timestamp::parse_relative(text, now.at).map_err(|error| error.at("--at")))
             .transpose()?;
         let (fork, mut summaries) = (Fork::of(context.store)?, vec![]);
+        let database = context.global.database.as_deref();
         for source in &self.sources {
-            let (name, input) = console.open(source)?;
-            let dump = Dump::read(
-                &name,
-                input,
-                &fork.store.now()?.catalog,
-                context.global.database.as_deref(),
-                at.unwrap_or(now.at),
-            );
-            // Whatever its code, a statement that stops an import is input that cannot be read.
-            let dump = dump.map_err(|error| Error {
-                code: Code::SYNTAX,
-                message: format!("{error}; nothing was imported"),
-                ..error
-            })?;
-            summaries.push(dump.record(&fork.store, at)?);
+            let (name, file) = console.open_with_progress(source)?;
+            let input = Input::new(&name, file)?;
+            let dump = match input.content {
+                Content::Dump => Dump::read(input, &fork.store.now()?.catalog, database, at.unwrap_or(now.at)),
+                Content::Archive => Err(Error::new(Code::NOT_SUPPORTED, format!("{name} is an archive"))
+                    .with_hint("pg_restore --create -f - FILE | grantlog import -")),
+                Content::Log => Err(Error::new(Code::NOT_SUPPORTED, format!("{name} is not a dump"))),
+            };
+            summaries.push(dump.map_err(stopped)?.record(&fork.store, at)?);
         }
         fork.merge()?;
         match context.global.format() {
@@ -63,6 +58,11 @@ impl Import {
         summaries.iter().flat_map(|summary| &summary.notes).for_each(|note| console.note(note));
         Ok(Status::Yes)
     }
+}
+
+/// Whatever its code, a statement that stops an import is input that cannot be read.
+fn stopped(error: Error) -> Error {
+    Error { code: Code::SYNTAX, message: format!("{error}; nothing was imported"), ..error }
 }
 
 fn plural(noun: &str, count: u64) -> String {

@@ -1,19 +1,16 @@
 //! A dump that has been read whole: what it shows, what it speaks for, and how a store follows it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::{self, Read};
 use std::sync::Arc;
 
-use sha2::{Digest, Sha256};
-
-use super::Summary;
 use super::reader::{Reader, UNNAMED};
+use super::{Input, Summary};
 use crate::actors::plan::{Coverage, mirror};
 use crate::actors::{Caller, Operation, Secret, Situation, Step, Store, Submission};
 use crate::events::property::{ACL_UNKNOWN, PASSWORD, TEMPLATE};
 use crate::events::{
-    Cause, Change, Code, Error, Hash, Name, ObjectEvent, PrincipalEvent, PrincipalId, Result, Source, StoreEvent,
-    Timestamp, Value,
+    Cause, Change, Code, Error, Name, ObjectEvent, PrincipalEvent, PrincipalId, Result, Source, StoreEvent, Timestamp,
+    Value,
 };
 use crate::projections::{Catalog, Stamp, quote};
 
@@ -31,26 +28,13 @@ pub struct Dump {
     secrets: Vec<Secret>,
 }
 
-struct Hashing<R>(R, Sha256);
-
-impl<R: Read> Read for Hashing<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&count| self.1.update(&buffer[..count]))
-    }
-}
-
 impl Dump {
     /// Reads a dump to its end, for a store that is now as `present`. `database` is for a dump that names none.
-    pub fn read(
-        name: &str,
-        input: impl Read,
-        present: &Catalog,
-        database: Option<&str>,
-        at: Timestamp,
-    ) -> Result<Self> {
+    pub fn read(mut input: Input<'_>, present: &Catalog, database: Option<&str>, at: Timestamp) -> Result<Self> {
+        let name = &input.name.clone();
         let refusal = |why: &str| Error::new(Code::BAD_VALUE, format!("{name} {why}"));
         let profile = present.profile();
-        let (mut input, first_name) = (Hashing(input, Sha256::new()), database.unwrap_or(&profile.database));
+        let first_name = database.unwrap_or(&profile.database);
         let mut reader = Reader::new(profile, first_name, at)?;
         reader.read(name, &mut input)?;
         let Reader { banner, tags, first, .. } = &reader;
@@ -109,7 +93,7 @@ impl Dump {
         }
         let Reader { draft, passed_over, .. } = reader;
         contents.retain(|&id| draft.catalog.object(id).is_ok());
-        let source = Source { file: name.into(), sha256: Hash(input.1.finalize().into()) };
+        let source = Source { file: name.as_str().into(), sha256: input.sha256() };
         let coverage = Coverage { contents, ..coverage };
         Ok(Self {
             catalog: draft.catalog,

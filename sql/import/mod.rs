@@ -2,8 +2,10 @@
 //! as that, so only what differs becomes history.
 
 mod dump;
+mod input;
 mod reader;
 mod summary;
 
 pub use dump::Dump;
+pub use input::{Content, Input};
 pub use summary::Summary;
