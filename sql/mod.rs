@@ -3,6 +3,7 @@
 pub mod ast;
 pub mod audit;
 pub mod cursor;
+pub mod dialect;
 pub mod import;
 pub mod lexer;
 pub mod parameters;

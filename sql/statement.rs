@@ -2,21 +2,17 @@
 
 use std::sync::Arc;
 
-use super::cursor::Cursor;
 use super::planning::{Plan, Planning};
-use crate::actors::Operation;
-use crate::events::{Name, Profile, Result};
-
-/// Parses one statement. This and its SHOW listings are all that is particular to a profile.
-pub type Dialect = fn(Cursor<'_>) -> Result<Statement>;
-
-/// A profile without a dialect of its own speaks PostgreSQL's.
-pub fn dialect_of(_profile: &Profile) -> Dialect {
-    super::postgres::parse
-}
+use super::rows::{Datum, Field, Rows, Type};
+use super::scope::Scope;
+use super::session::settings::Update;
+use crate::actors::{Archive, Operation};
+use crate::events::{Name, Result};
 
 pub enum Statement {
     Change(Change),
+    Listing(Listing),
+    Switch(Switch),
     Control(Control),
     /// With whether it lasts only until the end of the transaction.
     Set(Setting, bool),
@@ -37,11 +33,14 @@ pub struct Change {
     pub passed_over: Option<&'static str>,
     /// The database that it drops or renames, which nobody may be connected to.
     pub vacates: Option<Name>,
+    /// What its client is shown if it succeeds, such as a new token.
+    pub rows: Option<Rows>,
 }
 
 impl Change {
     pub fn new(tag: &str, plan: impl Fn(&Planning<'_>) -> Result<Vec<Operation>> + Send + Sync + 'static) -> Self {
-        Self { tag: tag.to_uppercase(), plan: Arc::new(plan), stands_alone: false, passed_over: None, vacates: None }
+        let (tag, plan) = (tag.to_uppercase(), Arc::new(plan));
+        Self { tag, plan, stands_alone: false, passed_over: None, vacates: None, rows: None }
     }
 
     pub fn standing_alone(self) -> Self {
@@ -50,6 +49,42 @@ impl Change {
 
     pub fn passed_over_as(self, kind: &'static str) -> Self {
         Self { passed_over: Some(kind), ..self }
+    }
+}
+
+type List = dyn Fn(&Scope<'_>, &Archive) -> Result<Vec<Vec<Datum>>> + Send + Sync;
+
+/// A statement of a dialect's own that reads, such as SHOW GRANTS. `list` tests the caller's authority. It sees the
+/// transaction's changes, and may be run again at COMMIT.
+pub struct Listing {
+    pub tag: &'static str,
+    pub fields: Vec<Field>,
+    pub list: Arc<List>,
+}
+
+impl Listing {
+    pub fn new(
+        tag: &'static str,
+        columns: &[(&str, Type)],
+        list: impl Fn(&Scope<'_>, &Archive) -> Result<Vec<Vec<Datum>>> + Send + Sync + 'static,
+    ) -> Self {
+        Self { tag, fields: columns.iter().map(|&(name, of)| Field::new(name, of)).collect(), list: Arc::new(list) }
+    }
+}
+
+type Choose = dyn Fn(&Scope<'_>) -> Result<Vec<Update>> + Send + Sync;
+
+/// A statement of a dialect's own that changes the session, such as USE. `choose` tests the caller's authority.
+pub struct Switch {
+    pub tag: &'static str,
+    /// It lasts only until the end of the transaction.
+    pub is_local: bool,
+    pub choose: Box<Choose>,
+}
+
+impl Switch {
+    pub fn new(tag: &'static str, choose: impl Fn(&Scope<'_>) -> Result<Vec<Update>> + Send + Sync + 'static) -> Self {
+        Self { tag, is_local: false, choose: Box::new(choose) }
     }
 }
 

@@ -13,6 +13,8 @@ pub struct Profile {
     pub(crate) name: Name,
     /// Raised when the same tables come to mean something else.
     pub(crate) semantics: u32,
+    /// The SQL that its sessions speak.
+    pub(crate) dialect: Name,
     pub(crate) root_user: Name,
     /// The database that a session starts in.
     pub(crate) database: Name,

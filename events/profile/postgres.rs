@@ -18,6 +18,7 @@ impl Profile {
         Self {
             name: "postgres".into(),
             semantics: 1,
+            dialect: "postgres".into(),
             root_user: ROOT.into(),
             database: "postgres".into(),
             rules: Rules {

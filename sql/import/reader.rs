@@ -156,7 +156,9 @@ impl Reader {
             Statement::Set(setting, _) => self.set(&setting),
             Statement::Control(Control::Begin(_) | Control::Commit(_)) | Statement::Idle(_) => Ok(()),
             Statement::Shared => self.call(cursor),
-            Statement::Control(_) | Statement::Show(_) => Err(foreign(cursor)),
+            Statement::Control(_) | Statement::Show(_) | Statement::Listing(_) | Statement::Switch(_) => {
+                Err(foreign(cursor))
+            }
         }
     }
 

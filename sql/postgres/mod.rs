@@ -23,8 +23,12 @@ pub use containers::create_large_object;
 pub use lookup::{is_missing, placeholder};
 
 use super::cursor::Cursor;
+use super::dialect::Dialect;
+use super::lexer::NAME_LIMIT;
 use super::statement::{Change, Statement};
 use crate::events::{Code, Error, Result};
+
+pub static DIALECT: Dialect = Dialect { name: "postgres", parse, name_limit: NAME_LIMIT };
 
 pub fn parse(mut cursor: Cursor<'_>) -> Result<Statement> {
     let verbs = ["grant", "revoke", "create", "alter", "drop", "reassign owned by", "comment on", "security label"];

@@ -1,11 +1,12 @@
 //! Transaction blocks and savepoints, and the settings that roll back with them.
 
-use super::settings::{self, TRANSACTION_READ_ONLY};
+use super::settings::{self, TRANSACTION_READ_ONLY, Update};
 use super::{Session, Status};
 use crate::actors::{Caller, Operation, Savepoint, Step, Transaction};
 use crate::events::{Code, Error, Name, Notice, Result};
+use crate::snapshots::Moment;
 use crate::sql::state::SessionState;
-use crate::sql::statement::{Control, Modes, Setting};
+use crate::sql::statement::{Control, Modes, Setting, Switch};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Opener {
@@ -196,6 +197,21 @@ impl Session {
         }
         let catalog = self.block.as_ref().map_or(&*now.catalog, |block| block.transaction.catalog());
         let update = settings::authorise(catalog, now.at, &self.state, setting)?;
+        let is_local = is_local
+            || matches!(setting, Setting::Parameter(name, _) if name.starts_with("transaction_") && &**name != "transaction_timeout");
+        self.apply(&update, is_local, &now);
+        Ok(())
+    }
+
+    pub(super) fn switch(&mut self, switch: &Switch) -> Result<()> {
+        let now = self.store.now()?;
+        self.with_scope(&switch.choose)?.iter().for_each(|update| self.apply(update, switch.is_local, &now));
+        Ok(())
+    }
+
+    /// `now` is no later than the state that the update was chosen in.
+    fn apply(&mut self, update: &Update, is_local: bool, now: &Moment) {
+        let catalog = self.block.as_ref().map_or(&*now.catalog, |block| block.transaction.catalog());
         // A role that this transaction made gets another id if someone else makes one first.
         if let Some(id) = update.principal().filter(|&id| id >= now.catalog.next_principal()) {
             let name = Name::from(catalog.principal_name(id));
@@ -207,11 +223,8 @@ impl Session {
                 block.transaction.assume(Step { caller: Caller::TRUSTED, operation: operation.clone() })
             });
         }
-        let is_local = is_local
-            || matches!(setting, Setting::Parameter(name, _) if name.starts_with("transaction_") && &**name != "transaction_timeout");
         let initial = self.initial.clone();
         self.update(is_local, |state| update.apply(state, &initial));
-        Ok(())
     }
 }
 

@@ -10,13 +10,14 @@ use std::sync::atomic::AtomicBool;
 use block::Block;
 
 use super::cursor::Cursor;
+use super::dialect::{Dialect, dialect_of};
 use super::lexer::{Kind, Lexer, tokenize};
 use super::planning::{Occasion, Temporary};
 use super::rows::{Datum, Field, Rows, Type};
 use super::scope::Scope;
 use super::split::split;
 use super::state::SessionState;
-use super::statement::{Change, Control, Dialect, Setting, Statement, dialect_of};
+use super::statement::{Change, Control, Setting, Statement};
 use crate::actors::{Denial, Operation, Store, Submission, block_on};
 use crate::events::{Code, Error, Notice, ObjectId, PrincipalId, Result};
 
@@ -25,7 +26,7 @@ use crate::events::{Code, Error, Notice, ObjectId, PrincipalId, Result};
 /// A transaction that is still open when the session is dropped is rolled back.
 pub struct Session {
     store: Store,
-    dialect: Dialect,
+    dialect: &'static Dialect,
     state: SessionState,
     /// What RESET goes back to.
     initial: SessionState,
@@ -78,7 +79,7 @@ impl Session {
     pub(crate) fn start(store: &Store, login: PrincipalId, database: ObjectId) -> Result<Self> {
         let now = store.now()?;
         let (state, notices) = settings::at_login(&now.catalog, now.at, login, database)?;
-        let (dialect, initial) = (dialect_of(now.catalog.profile()), state.clone());
+        let (dialect, initial) = (dialect_of(now.catalog.profile())?, state.clone());
         Ok(Self { store: store.clone(), dialect, state, initial, block: None, notices, cancel: Arc::default() })
     }
 
@@ -139,7 +140,7 @@ impl Session {
     }
 
     fn parse(&self, cursor: Cursor<'_>) -> Result<Statement> {
-        let statement = if cursor.is_done() { Statement::Idle("") } else { (self.dialect)(cursor)? };
+        let statement = if cursor.is_done() { Statement::Idle("") } else { (self.dialect.parse)(cursor)? };
         let is_exit =
             matches!(statement, Statement::Control(Control::Commit(_) | Control::Rollback(_) | Control::RollbackTo(_)));
         if self.status() == Status::Failed && !is_exit {
@@ -156,6 +157,8 @@ impl Session {
         let cursor = Cursor::new(sql, &tokens);
         match self.parse(cursor)? {
             Statement::Change(change) => self.change(change).await,
+            Statement::Listing(listing) => self.list(listing),
+            Statement::Switch(switch) => self.switch(&switch).map(|()| Reply::done(switch.tag)),
             Statement::Control(control) => self.control(control).await.map(Reply::done),
             Statement::Set(setting, is_local) => {
                 self.set(&setting, is_local)?;
@@ -180,6 +183,10 @@ impl Session {
             match self.parse(cursor)? {
                 Statement::Shared => self.describe_shared(cursor, declared),
                 Statement::Show(name) => Ok(Description { parameters, fields: Some(self.show(&name)?.fields) }),
+                Statement::Listing(listing) => Ok(Description { parameters, fields: Some(listing.fields) }),
+                Statement::Change(change) => {
+                    Ok(Description { parameters, fields: change.rows.map(|rows| rows.fields) })
+                }
                 _ => Ok(Description { parameters, fields: None }),
             }
         });
@@ -241,7 +248,7 @@ impl Session {
                 Temporary::Dropped(name) => self.update(false, |state| drop(state.temporary.remove(&name))),
             }
         }
-        Ok(Reply { tag: change.tag, rows: None })
+        Ok(Reply { tag: change.tag, rows: change.rows })
     }
 
     fn record_denial(&self, sql: &str, error: &Error) {

@@ -13,7 +13,7 @@ use crate::sql::cursor::Cursor;
 use crate::sql::planning::Occasion;
 use crate::sql::rows::{Datum, Field, Rows, Type};
 use crate::sql::scope::Scope;
-use crate::sql::statement::Setting;
+use crate::sql::statement::{Listing, Setting};
 use crate::sql::usage::{self, Usage};
 use crate::sql::{ast, audit, parameters, postgres};
 use select::Effect;
@@ -57,6 +57,15 @@ impl Session {
         };
         let rows = self.with_scope(|scope| parameters::DEFAULTS.iter().map(|known| row(scope, known.0)).collect())?;
         Ok(Rows { fields: ["name", "setting", "description"].map(|name| Field::new(name, Type::TEXT)).into(), rows })
+    }
+
+    pub(super) fn list(&mut self, Listing { tag, fields, list }: Listing) -> Result<Reply> {
+        let read: Reading =
+            Arc::new(move |scope, archive, _| Ok(Rows { fields: fields.clone(), rows: list(scope, archive)? }));
+        let (archive, cancel) = (self.store.archive().clone(), self.cancel.clone());
+        let rows = self.with_scope(|scope| read(scope, &archive, &cancel))?;
+        self.note_reading(&rows, read);
+        Ok(if tag == "SELECT" { selected(rows) } else { Reply { tag: tag.into(), rows: Some(rows) } })
     }
 
     pub(super) async fn shared(&mut self, cursor: Cursor<'_>, parameters: &[(Type, Datum)]) -> Result<Reply> {

@@ -17,6 +17,7 @@ pub enum Update {
     /// The inner `None` is SET ROLE NONE.
     Role(Option<Option<PrincipalId>>),
     SessionUser(Option<PrincipalId>),
+    Database(ObjectId),
     Parameters,
     Temporary,
     Everything,
@@ -45,6 +46,7 @@ impl Update {
             }
             Self::SessionUser(Some(user)) => (state.session_user, state.role) = (*user, None),
             Self::SessionUser(None) => (state.session_user, state.role) = (initial.session_user, initial.role),
+            Self::Database(database) => state.database = *database,
             Self::Parameters => {
                 state.settings = initial.settings.clone();
                 state.settings.extend(read_only);

@@ -18,7 +18,8 @@ use crate::app::serve::clients::Ticket;
 use crate::events::property::{LOGIN, NO_CONNECTIONS};
 use crate::events::{Code, Error, ObjectId, PrincipalId, Result};
 use crate::sql::Session;
-use crate::sql::lexer::{NAME_LIMIT, clip};
+use crate::sql::dialect::dialect_of;
+use crate::sql::lexer::clip;
 
 const REFUSED: Code = Code::new(b"28000");
 const BAD_PASSWORD: Code = Code::new(b"28P01");
@@ -51,8 +52,9 @@ pub async fn log_in(
             Error::new(REFUSED, "this server takes only connections that use TLS").with_hint("set sslmode=require")
         );
     }
+    let limit = dialect_of(door.store.now()?.catalog.profile())?.name_limit;
     let mut take =
-        |key| parameters.remove(key).filter(|value| !value.is_empty()).map(|value| clip(&value, NAME_LIMIT).to_owned());
+        |key| parameters.remove(key).filter(|value| !value.is_empty()).map(|value| clip(&value, limit).to_owned());
     let user = take("user").ok_or_else(|| Error::new(REFUSED, "the startup message names no user"))?;
     let database = take("database");
     if take("replication").is_some_and(|value| !["false", "off", "no", "0"].contains(&&*value)) {
