@@ -84,7 +84,7 @@ impl Content {
 }
 
 /// The first bytes, and a reader that still gives them.
-fn peek<R: Read>(mut input: R) -> io::Result<(Vec<u8>, io::Chain<Cursor<Vec<u8>>, R>)> {
+fn peek<R: Read>(mut input: R) -> io::Result<(Vec<u8>, impl Read)> {
     let mut start = vec![];
     input.by_ref().take(SNIFFED).read_to_end(&mut start)?;
     Ok((start.clone(), Cursor::new(start).chain(input)))
