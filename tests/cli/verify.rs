@@ -58,7 +58,8 @@ fn a_damaged_snapshot_is_found_and_rebuilt() {
     let tables: String = (0..300).map(|number| format!("CREATE TABLE t{number} (a int, b text);")).collect();
     let sandbox = Sandbox::after(&format!("BEGIN; {tables} COMMIT;"));
     let anchor = head(&sandbox);
-    let snapshot = fs::read_dir(sandbox.path("grantlog.store/snapshots")).unwrap().next().unwrap().unwrap().path();
+    let snapshots = fs::read_dir(sandbox.path("grantlog.store/snapshots")).unwrap();
+    let snapshot = snapshots.map(|entry| entry.unwrap().path()).max().unwrap();
     let mut bytes = fs::read(&snapshot).unwrap();
     bytes[1000] ^= 1;
     fs::write(&snapshot, bytes).unwrap();
