@@ -1,8 +1,11 @@
 //! Tests that reach behind the public API. `lib.rs` compiles them into the library's unit tests.
 
+mod actors;
+mod agreement;
 mod ast;
 mod cases;
 mod histories;
 mod journal;
 mod layers;
+mod projections;
 mod replay;

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::histories::{TestClock, live_through};
+use super::histories::{TestClock, WORLDS, World, postgres, seeds};
 use crate::actors::{Storage, Store};
 use crate::events::journal::MemoryJournal;
 use crate::events::shelf::{MemoryShelf, Shelf};
-use crate::events::{Head, Profile, Seq};
+use crate::events::{Head, Seq};
 use crate::projections::Catalog;
 use crate::snapshots::History;
 
@@ -23,16 +23,20 @@ struct Lived {
 
 impl Lived {
     fn new(seed: u64, steps: usize) -> Self {
+        Self::of(&postgres::WORLD, seed, steps)
+    }
+
+    fn of(world: &World, seed: u64, steps: usize) -> Self {
         let mut lived = Self { journal: Arc::default(), snapshots: Arc::default(), live: BTreeMap::new() };
         let clock = TestClock::new();
         let storage = Storage { history: lived.history(), clock: clock.clock(), ..Storage::in_memory() };
-        let store = Store::on(storage, Some(&Profile::postgres())).unwrap();
+        let store = Store::on(storage, Some(&(world.profile)())).unwrap();
         let mut note = |_: &str| {
             let catalog = store.now().unwrap().catalog;
             lived.live.insert(catalog.position().head.seq, catalog);
         };
         note("");
-        live_through(&store, &clock, seed, steps, note);
+        world.live_through(&store, &clock, seed, steps, note);
         lived
     }
 
@@ -55,8 +59,8 @@ impl Lived {
 
 #[test]
 fn live_state_equals_replay_equals_any_snapshot_plus_its_tail_at_every_commit() {
-    for seed in 0..8 {
-        let lived = Lived::new(seed, 120);
+    for (world, seed) in WORLDS.iter().flat_map(|world| seeds().map(move |seed| (world, seed))) {
+        let lived = Lived::of(world, seed, 120);
         assert!(
             lived.last() > 30 && lived.live.keys().copied().eq(1..=lived.last()),
             "seed {seed} made too little history"

@@ -1,66 +1,13 @@
-//! Seeded random histories over a small world, on a clock that the test moves.
+//! Random statements in PostgreSQL's dialect.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering};
+use super::{Dice, MINUTE, World};
+use crate::events::{Profile, Timestamp};
 
-use crate::actors::{Storage, Store};
-use crate::events::{Clock, Code, Profile, Timestamp};
-
-pub const MINUTE: i64 = 60_000_000;
-/// 2026-03-01T00:00:00Z
-pub const DAWN: Timestamp = Timestamp(1_772_323_200_000_000);
-
-#[derive(Clone)]
-pub struct TestClock(Arc<AtomicI64>);
-
-impl TestClock {
-    pub fn new() -> Self {
-        Self(Arc::new(AtomicI64::new(DAWN.0)))
-    }
-
-    pub fn now(&self) -> Timestamp {
-        Timestamp(self.0.load(Ordering::Relaxed))
-    }
-
-    pub fn advance(&self, micros: i64) {
-        self.0.fetch_add(micros, Ordering::Relaxed);
-    }
-
-    pub fn clock(&self) -> Clock {
-        let this = self.clone();
-        Arc::new(move || this.now())
-    }
-
-    /// A new `postgres` store in memory that tells the time by this clock.
-    pub fn store(&self) -> Store {
-        Store::on(Storage { clock: self.clock(), ..Storage::in_memory() }, Some(&Profile::postgres())).unwrap()
-    }
-}
-
-/// SplitMix64, so that a seed means the same history for ever.
-pub struct Dice(pub u64);
-
-impl Dice {
-    pub fn below(&mut self, bound: usize) -> usize {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mixed = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        ((mixed ^ (mixed >> 31)) % bound as u64) as usize
-    }
-
-    pub fn pick<T: Copy>(&mut self, items: &[T]) -> T {
-        items[self.below(items.len())]
-    }
-
-    /// The text one time in `times`, and else nothing.
-    pub fn seldom<'a>(&mut self, times: usize, text: &'a str) -> &'a str {
-        if self.below(times) == 0 { text } else { "" }
-    }
-}
+pub const WORLD: World = World { profile: Profile::postgres, set_up: SET_UP, users: &ROLES, statement };
 
 /// The last starts out free, for renames and new roles.
-pub const ROLES: [&str; 6] = ["ann", "bob", "cat", "staff", "leads", "zed"];
-pub const TABLES: [&str; 4] = ["shop.orders", "shop.items", "public.notes", "shop.spare"];
+const ROLES: [&str; 6] = ["ann", "bob", "cat", "staff", "leads", "zed"];
+const TABLES: [&str; 4] = ["shop.orders", "shop.items", "public.notes", "shop.spare"];
 const COLUMNS: [&str; 3] = ["a", "b", "c"];
 
 const SET_UP: &str = "
@@ -85,8 +32,7 @@ fn privilege_on_object(dice: &mut Dice) -> String {
     }
 }
 
-/// One statement, which the store may well refuse.
-pub fn statement(dice: &mut Dice, now: Timestamp) -> String {
+fn statement(dice: &mut Dice, now: Timestamp) -> String {
     let (role, other, table, column) = (dice.pick(&ROLES), dice.pick(&ROLES), dice.pick(&TABLES), dice.pick(&COLUMNS));
     let grantee = if dice.below(8) == 0 { "PUBLIC" } else { role };
     let until = format!(" VALID UNTIL '{}'", Timestamp(now.0 + dice.below(12) as i64 * MINUTE + MINUTE / 2));
@@ -147,24 +93,5 @@ pub fn statement(dice: &mut Dice, now: Timestamp) -> String {
             privilege_on_object(dice),
             privilege_on_object(dice)
         ),
-    }
-}
-
-/// Sets the world up in a new `postgres` store, then tries `steps` statements a minute apart, a third of them as
-/// someone other than the root user. `observe` is called after the set-up and after each, with the statement.
-pub fn live_through(store: &Store, clock: &TestClock, seed: u64, steps: usize, mut observe: impl FnMut(&str)) {
-    let mut dice = Dice(seed);
-    store.session("postgres", None).unwrap().execute_blocking(SET_UP).unwrap();
-    observe(SET_UP);
-    for _ in 0..steps {
-        clock.advance(MINUTE);
-        let (user, sql) =
-            (if dice.below(3) == 0 { dice.pick(&ROLES) } else { "postgres" }, statement(&mut dice, clock.now()));
-        if let Err(error) = store.session(user, None).and_then(|mut session| session.execute_blocking(&sql)) {
-            let is_refusal =
-                ![Code::SYNTAX, Code::DAMAGED, Code::OUTCOME_UNKNOWN, Code::STORE_CLOSED].contains(&error.code);
-            assert!(is_refusal, "seed {seed}: {sql}: {error}");
-        }
-        observe(&sql);
     }
 }
