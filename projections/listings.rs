@@ -52,8 +52,8 @@ impl Catalog {
         Ok(found)
     }
 
-    /// In order of the objects' creation. A column is listed only for what is not held on its whole table.
-    pub fn what(&self, principal: PrincipalId, at: Timestamp) -> Result<Vec<Holding<'_>>> {
+    /// The objects on which a principal may hold anything, in order of creation.
+    pub fn within_reach(&self, principal: PrincipalId, at: Timestamp) -> Result<Vec<&Object>> {
         let anywhere = self.rights(principal, at, None)?;
         let blankets = self.facts.blankets.iter().filter(|all| anywhere.includes(all.role));
         let wholly: Vec<_> = blankets.map(|all| all.kind).collect();
@@ -64,9 +64,13 @@ impl Catalog {
         }
         let mentioned = anywhere.roles().chain(self.database_owner_role()).flat_map(|role| self.mentions(role));
         candidates.extend(mentioned.map(|object| (object.id, object)));
+        Ok(candidates.into_values().collect())
+    }
 
+    /// In order of the objects' creation. A column is listed only for what is not held on its whole table.
+    pub fn what(&self, principal: PrincipalId, at: Timestamp) -> Result<Vec<Holding<'_>>> {
         let mut found = vec![];
-        for object in candidates.into_values() {
+        for object in self.within_reach(principal, at)? {
             let rights = self.rights_near(principal, at, object)?;
             let on_object = rights.held(object);
             let columns = object.columns.iter().map(|column| Target { object, column: Some(column.id) });

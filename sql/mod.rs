@@ -13,6 +13,7 @@ pub mod rows;
 mod runner;
 pub mod scope;
 pub mod script;
+pub mod select;
 pub mod session;
 pub mod signature;
 pub mod split;

@@ -285,15 +285,25 @@ pub struct SystemRelation {
     pub is_open: bool,
 }
 
+/// Each schema, with its open relations and its closed ones.
+const SYSTEM_SCHEMAS: [(&str, &str, &str); 3] = [
+    ("pg_catalog", OPEN_CATALOG, CLOSED_CATALOG),
+    ("information_schema", OPEN_INFORMATION, CLOSED_INFORMATION),
+    ("grantlog", "access denials events memberships", ""),
+];
+
 pub fn system_relation(schema: &str, name: &str) -> Option<SystemRelation> {
-    let (schema, open, closed) = match schema {
-        "pg_catalog" => ("pg_catalog", OPEN_CATALOG, CLOSED_CATALOG),
-        "information_schema" => ("information_schema", OPEN_INFORMATION, CLOSED_INFORMATION),
-        "grantlog" => ("grantlog", "access denials events memberships", ""),
-        _ => return None,
-    };
+    let (schema, open, closed) = SYSTEM_SCHEMAS.into_iter().find(|known| known.0 == schema)?;
     let listed = |list, is_open| among(list, name).map(|name| SystemRelation { schema, name, is_open });
     listed(open, true).or_else(|| listed(closed, false)).filter(|_| !name.is_empty())
+}
+
+pub fn system_relations() -> impl Iterator<Item = SystemRelation> {
+    let lists =
+        SYSTEM_SCHEMAS.into_iter().flat_map(|(schema, open, closed)| [(schema, open, true), (schema, closed, false)]);
+    lists.flat_map(|(schema, list, is_open)| {
+        list.split_whitespace().map(move |name| SystemRelation { schema, name, is_open })
+    })
 }
 
 /// Who can set a parameter in a session.

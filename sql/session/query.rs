@@ -13,10 +13,10 @@ use crate::sql::cursor::Cursor;
 use crate::sql::planning::Occasion;
 use crate::sql::rows::{Datum, Field, Rows, Type};
 use crate::sql::scope::Scope;
+use crate::sql::select::{self, Effect};
 use crate::sql::statement::{Listing, Setting};
 use crate::sql::usage::{self, Usage};
 use crate::sql::{ast, audit, parameters, postgres};
-use select::Effect;
 
 /// Beyond this many queries in a transaction, any concurrent commit counts as having changed their answers.
 const MOST_READINGS: usize = 256;
@@ -187,34 +187,4 @@ impl Session {
 
 fn no_rows(usage: &Usage) -> Reply {
     Reply { tag: usage.tag.into(), rows: text_fields(usage).map(|fields| Rows { fields, rows: vec![] }) }
-}
-
-/// Stands in until `sql::select` is there.
-mod select {
-    use super::*;
-    pub struct Context<'a> {
-        pub scope: Scope<'a>,
-        pub archive: &'a Archive,
-        pub cancel: &'a AtomicBool,
-    }
-    pub enum Effect {
-        SetConfig { name: Name, value: Option<Name>, is_local: bool },
-        CreateLargeObject(u32),
-    }
-    pub struct Output {
-        pub rows: Rows,
-        pub effects: Vec<Effect>,
-    }
-    pub struct Prepared {
-        pub columns: Vec<Field>,
-        pub parameters: Vec<Type>,
-    }
-    pub fn prepare(_: &Context<'_>, _: &sqlparser::ast::Query, _: &[u32]) -> Result<Prepared> {
-        Err(Error::new(Code::NOT_SUPPORTED, "SELECT is not supported"))
-    }
-    impl Prepared {
-        pub fn run(&self, _: &Context<'_>, _: &[Datum]) -> Result<Output> {
-            Err(Error::new(Code::NOT_SUPPORTED, "SELECT is not supported"))
-        }
-    }
 }

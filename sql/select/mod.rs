@@ -1,0 +1,84 @@
+//! SELECT over the projections: a query is bound to a typed plan, and the plan is run against a catalog.
+//!
+//! Whatever the binder does not handle it refuses, so no part of a query is ever ignored.
+
+mod acl;
+mod bind;
+mod budget;
+mod cast;
+mod env;
+mod functions;
+mod names;
+mod oids;
+mod plan;
+mod relations;
+mod routines;
+mod run;
+
+use std::fmt::Display;
+use std::sync::atomic::AtomicBool;
+
+use sqlparser::ast::Query;
+
+use self::plan::Program;
+use super::rows::{Datum, Field, Rows, Type};
+use super::scope::Scope;
+use crate::actors::Archive;
+use crate::events::{Code, Error, Name, Result};
+
+/// What a query reads.
+pub struct Context<'a> {
+    /// Its catalog may be a transaction's draft, and `rights.at` is the present.
+    pub scope: Scope<'a>,
+    pub archive: &'a Archive,
+    /// Set from another thread to end the query.
+    pub cancel: &'a AtomicBool,
+}
+
+/// A change that a query asks its session to make, with the checks that the matching statement has.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Effect {
+    /// `set_config`. The name is in lower case, and no value means RESET.
+    SetConfig { name: Name, value: Option<Name>, is_local: bool },
+    /// `lo_create`, with the number that the query has answered.
+    CreateLargeObject(u32),
+}
+
+pub struct Output {
+    pub rows: Rows,
+    pub effects: Vec<Effect>,
+}
+
+/// A bound query. Privileges are tested and objects looked up each time that it runs.
+pub struct Prepared {
+    pub columns: Vec<Field>,
+    pub parameters: Vec<Type>,
+    program: Program,
+}
+
+/// A parameter whose declared type is missing or 0 takes the one that its first use calls for.
+pub fn prepare(context: &Context<'_>, query: &Query, declared: &[u32]) -> Result<Prepared> {
+    bind::bind(&context.scope, query, declared)
+}
+
+impl Prepared {
+    pub fn run(&self, context: &Context<'_>, arguments: &[Datum]) -> Result<Output> {
+        if arguments.len() < self.parameters.len() {
+            return Err(no_parameter(arguments.len() + 1));
+        }
+        let env = env::Env::new(context, self.program.reads_the_past);
+        // A `regclass` or the like arrives as a name or a number, which only the catalog can complete.
+        let complete = |(argument, &to): (&Datum, &Type)| cast::complete(&env, argument.clone(), to);
+        let arguments = arguments.iter().zip(&self.parameters).map(complete).collect::<Result<_>>()?;
+        let rows = run::run(&env, &self.program, arguments)?;
+        Ok(Output { rows: Rows { fields: self.columns.clone(), rows }, effects: env.effects.take() })
+    }
+}
+
+fn unsupported(what: impl Display) -> Error {
+    Error::new(Code::NOT_SUPPORTED, format!("{what} is not supported"))
+}
+
+fn no_parameter(number: impl Display) -> Error {
+    Error::new(Code::new(b"42P02"), format!("there is no parameter ${number}"))
+}

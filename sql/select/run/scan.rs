@@ -1,0 +1,68 @@
+//! Reading a relation: now, at a past moment, or over a period.
+
+use super::history::{Span, intervals};
+use super::{Machine, Next, Row};
+use crate::events::{Code, Error, Result, Timestamp};
+use crate::sql::rows::Datum;
+use crate::sql::select::oids;
+use crate::sql::select::plan::{Expr, Period, Scan};
+use crate::sql::select::relations::View;
+
+impl<'a> Machine<'a> {
+    fn time(&mut self, value: &Expr) -> Result<Timestamp> {
+        self.eval(value)?
+            .as_time()
+            .ok_or_else(|| Error::new(Code::new(b"22004"), "a time clause needs a time, not NULL"))
+    }
+
+    /// `None` for the present.
+    fn span(&mut self, period: Option<&Period>) -> Result<Option<Span>> {
+        Ok(Some(match period {
+            None => return Ok(None),
+            Some(Period::AsOf(at)) => self.time(at).map(|at| Span { first: at, last: at })?,
+            Some(Period::Range { from, to, has_end }) => {
+                let (first, to) = (self.time(from)?, self.time(to)?);
+                Span { first, last: Timestamp(to.0.saturating_sub((!has_end).into())) }
+            }
+            Some(Period::All) => Span { first: Timestamp::START, last: self.env.archive.now()?.at },
+        }))
+    }
+
+    pub(super) fn scan(&mut self, scan: &Scan, next: Next<'_, 'a>) -> Result<bool> {
+        let (env, relation) = (self.env, scan.relation);
+        let Some((columns, &[from, to, table])) = scan.slots.split_last_chunk() else { return Ok(true) };
+        let hints =
+            scan.hints.iter().map(|(key, values)| Ok((*key, self.eval(values)?))).collect::<Result<Vec<_>>>()?;
+        let span = self.span(scan.period.as_ref())?;
+        if self.used[table] {
+            self.slots[table] = oids::of_system(relation.schema, relation.name).into();
+        }
+        self.slots[to] = Datum::Null;
+        let present = View::present(env, &hints);
+        let wanted: Vec<_> = columns.iter().map(|&slot| self.used[slot]).collect();
+        if let Some(at) = relation.columns.iter().position(|column| relation.is_log() && column.name == "at") {
+            // A log's rows begin when they were made, and never end.
+            return (relation.scan)(&present, &vec![true; columns.len()], &mut |row| {
+                self.slots[from] = row[at].clone();
+                let is_known = span.is_none_or(|span| row[at] <= Datum::Time(span.last) && span.first <= span.last);
+                if is_known { self.emit(columns, [row], next) } else { Ok(true) }
+            });
+        }
+        if self.used[from] || span.is_some_and(|span| span.first != span.last) {
+            crate::sql::select::relations::require_auditor(env.scope)?;
+            let now = env.archive.now()?;
+            let span = span.unwrap_or(Span { first: now.at, last: now.at });
+            let rows = self.briefly(|machine| intervals(&present, relation, &now, span, machine.used[from]))?;
+            return self.emit(&scan.slots[..columns.len() + 2], rows, next);
+        }
+        let slots: Vec<_> = columns.iter().copied().filter(|&slot| self.used[slot]).collect();
+        let mut pass_on = |row: Row| self.emit(&slots, [row], next);
+        match span {
+            None => (relation.scan)(&present, &wanted, &mut pass_on),
+            Some(span) => {
+                let then = env.archive.history.at_time(&env.archive.now()?, span.last)?;
+                (relation.scan)(&present.past(&then.catalog, then.at, None), &wanted, &mut pass_on)
+            }
+        }
+    }
+}
