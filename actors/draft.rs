@@ -2,7 +2,7 @@
 
 use super::decide::{self, Decision};
 use super::{ObjectCommand, Operation, PrincipalCommand, Secret};
-use crate::events::{Cause, Change, Event, Notice, ObjectId, PrincipalId, Result, Timestamp};
+use crate::events::{Cause, Change, Event, Notice, ObjectId, PrincipalId, Result, Seq, Timestamp};
 use crate::projections::{Catalog, Rights, Stamp};
 
 /// On whose behalf a step runs.
@@ -65,6 +65,8 @@ pub struct Draft {
     pub notices: Vec<Notice>,
     /// The acting principal in the commit's header. `None` where the author is unknown.
     pub author: Option<PrincipalId>,
+    /// What its facts are stamped with: the commit that it will be or, in a dump's catalog, the line being read.
+    pub seq: Seq,
     caller: Caller,
     /// What is left of the current step, the next last.
     pending: Vec<(Caller, Operation)>,
@@ -73,7 +75,8 @@ pub struct Draft {
 impl Draft {
     pub fn new(catalog: Catalog, at: Timestamp, author: Option<PrincipalId>) -> Self {
         let (events, secrets, notices, pending) = Default::default();
-        Self { catalog, at, events, secrets, notices, author, caller: Caller::TRUSTED, pending }
+        let seq = catalog.position().head.seq + 1;
+        Self { catalog, at, events, secrets, notices, author, seq, caller: Caller::TRUSTED, pending }
     }
 
     fn situation(&self) -> Situation<'_> {
@@ -126,7 +129,7 @@ impl Draft {
 
     fn stage(&mut self, change: Change, cause: Cause) -> Result<()> {
         let by = self.author.map(|_| self.caller.user);
-        self.catalog.evolve(&change, Stamp { seq: self.catalog.position().head.seq + 1, by, cause })?;
+        self.catalog.evolve(&change, Stamp { seq: self.seq, by, cause })?;
         self.events.push(Event { change, cause, acting_as: by.filter(|_| by != self.author) });
         Ok(())
     }

@@ -82,12 +82,43 @@ pub struct Header {
     pub source: Option<Source>,
 }
 
+impl Header {
+    pub fn sighting(&self) -> Option<&Sighting> {
+        self.source.as_ref()?.sighting.as_ref()
+    }
+
+    /// For a commit whose time is known only as a window: `up to B`, or `between A and B`.
+    pub fn window(&self) -> Option<String> {
+        Some(match self.sighting()?.since {
+            Some(since) => format!("between {since} and {}", self.at),
+            None => format!("up to {}", self.at),
+        })
+    }
+}
+
 /// The file that an imported commit came from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Source {
     pub file: Name,
     pub sha256: Hash,
+    /// Set for a dump or a live cluster.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sighting: Option<Sighting>,
+}
+
+/// A look at a server's state, which shows what has changed but not when or by whom.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Sighting {
+    /// When all that it speaks for had last been seen. Its changes were made between then and the commit's time.
+    pub since: Option<Timestamp>,
+    /// Whether it showed every role.
+    pub roles: bool,
+    /// Whether it listed every database.
+    pub all_databases: bool,
+    /// The databases whose contents it showed.
+    pub databases: Vec<Name>,
 }
 
 /// One transaction's events.

@@ -45,6 +45,8 @@ pub enum Cause {
     Dependency,
     /// A dump showed it.
     Dump,
+    /// A dump showed it, on this line.
+    DumpLine(u64),
 }
 
 impl Cause {

@@ -6,7 +6,7 @@ use super::catalog::Blanket;
 use super::closure::Closure;
 use super::{Acl, AclItem, Catalog, Follow, Object, Principal, Privilege, Privileges};
 use crate::events::profile::Ownership;
-use crate::events::property::SUPERUSER;
+use crate::events::property::{CREATEROLE, SUPERUSER};
 use crate::events::{Code, ColumnId, Error, ObjectId, PrincipalId, Result, Timestamp};
 
 /// An object, or one of its columns.
@@ -46,8 +46,9 @@ impl Catalog {
     pub fn rights(&self, principal: PrincipalId, at: Timestamp, database: Option<ObjectId>) -> Result<Rights<'_>> {
         let principal = self.principal(principal)?;
         let closure = self.closure(principal, at);
-        let implicit =
-            self.implicit_membership(database).filter(|(owner, _)| closure.roles.binary_search(owner).is_ok());
+        let implicit = self
+            .implicit_membership(database, Follow::Inherit)
+            .filter(|(owner, _)| closure.roles.binary_search(owner).is_ok());
         let is_superuser = principal.attributes.has(SUPERUSER);
         Ok(Rights {
             catalog: self,
@@ -105,7 +106,10 @@ impl Rights<'_> {
 
     /// Whether it is a superuser, or has ADMIN on `role` behind any chain of memberships.
     pub fn administers(&self, role: PrincipalId) -> bool {
-        self.is_superuser || self.catalog.admin_of(role, self.principal.id, Follow::Any, self.at).is_some()
+        let manages_all = self.catalog.vocabulary().has_plain_memberships && self.has_attribute(CREATEROLE);
+        self.is_superuser
+            || manages_all
+            || self.catalog.admin_of(role, self.principal.id, Follow::Any, self.at).is_some()
     }
 
     /// Whether it has the attribute itself, or is a superuser. Attributes are never inherited.

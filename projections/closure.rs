@@ -7,6 +7,7 @@ use std::sync::Arc;
 use arc_swap::ArcSwapOption;
 
 use super::{Catalog, Membership, Principal};
+use crate::events::property::INHERIT;
 use crate::events::{ObjectId, PrincipalId, Timestamp};
 
 /// Which memberships a walk may use.
@@ -96,8 +97,15 @@ impl Catalog {
     }
 
     /// The database's owner and the role that it is thereby a member of.
-    pub(super) fn implicit_membership(&self, database: Option<ObjectId>) -> Option<(PrincipalId, PrincipalId)> {
-        Some((self.facts.objects.get(&database?)?.owner?, self.database_owner_role()?))
+    pub(super) fn implicit_membership(
+        &self,
+        database: Option<ObjectId>,
+        follow: Follow,
+    ) -> Option<(PrincipalId, PrincipalId)> {
+        let owner = self.facts.objects.get(&database?)?.owner?;
+        let needs_attribute = follow == Follow::Inherit && self.vocabulary.has_plain_memberships;
+        let is_usable = !needs_attribute || self.facts.principals.get(&owner)?.attributes.has(INHERIT);
+        is_usable.then_some((owner, self.database_owner_role()?))
     }
 
     /// `from` and the roles that it belongs to, the nearest first, and among equals the first created.
@@ -109,7 +117,7 @@ impl Catalog {
         at: Timestamp,
         database: Option<ObjectId>,
     ) -> Vec<PrincipalId> {
-        let implicit = self.implicit_membership(database);
+        let implicit = self.implicit_membership(database, follow);
         walk([from], |member| {
             let usable =
                 self.memberships_of(member).filter(|membership| follow.allows(membership) && membership.in_force(at));

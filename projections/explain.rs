@@ -158,8 +158,10 @@ impl Subgraph {
     fn of(rights: &Rights<'_>, usable: impl Fn(&Membership) -> bool) -> Self {
         let catalog = rights.catalog;
         let database = rights.database.and_then(|id| catalog.object(id).ok());
-        let implicit = catalog.implicit_membership(rights.database).zip(database).map(|((member, role), database)| {
-            let options = MemberOptions { admin: false, inherit: true, set: true, until: None };
+        let [implicit, inherited] =
+            [Follow::Any, Follow::Inherit].map(|follow| catalog.implicit_membership(rights.database, follow));
+        let implicit = implicit.zip(database).map(|((member, role), database)| {
+            let options = MemberOptions { admin: false, inherit: inherited.is_some(), set: true, until: None };
             Membership { role, member, grantor: PrincipalId::ROOT, options, stamp: database.owned }
         });
         let mut into = HashMap::<_, Vec<_>>::new();

@@ -65,7 +65,8 @@ impl Catalog {
             index.count_mentions(object, true);
             index.dependents.extend(object.links.iter().map(|link| (link.target, object.id)));
         }
-        Ok(Self { vocabulary: Arc::new(Vocabulary::new(profile)?), facts, index, graph: GraphVersion::default() })
+        let vocabulary = Arc::new(Vocabulary::new(profile, facts.server.as_ref().map(|server| server.0))?);
+        Ok(Self { vocabulary, facts, index, graph: GraphVersion::default() })
     }
 
     /// Takes in the next commit. After an error the catalog is half changed and must be thrown away.
@@ -104,6 +105,7 @@ impl Catalog {
             Change::Store(StoreEvent::Created { .. }) => return Err(misfit("the store is created twice")),
             Change::Store(StoreEvent::ServerRecorded { major_version, first_superuser }) => {
                 self.facts.server = Some((*major_version, first_superuser.clone()));
+                self.vocabulary = Arc::new(Vocabulary::new(self.profile().clone(), Some(*major_version))?);
             }
             Change::Principal(id, event) => self.evolve_principal(*id, event, stamp)?,
             Change::Object(id, event) => self.evolve_object(*id, event, stamp)?,
@@ -132,7 +134,10 @@ impl Catalog {
                 facts.former.principal_names.insert((old, id));
             }
             PrincipalEvent::AttributeSet { name, value } => {
-                facts.principal_mut(id)?.attributes.set(name, value.as_ref(), stamp)
+                facts.principal_mut(id)?.attributes.set(name, value.as_ref(), stamp);
+                if **name == *DATABASE_OWNER {
+                    index.database_owner = value.as_ref().map(|_| id);
+                }
             }
             PrincipalEvent::SecretSet { kind, key } => {
                 facts.principal_mut(id)?.secrets.set(kind, key.clone().map(Value::Text).as_ref(), stamp);
@@ -165,6 +170,10 @@ impl Catalog {
             PrincipalEvent::Dropped => {
                 let name = facts.principal_mut(id)?.name.clone();
                 facts.principals.remove(&id);
+                if facts.blankets.iter().any(|all| all.role == id) {
+                    Arc::make_mut(&mut facts.blankets).retain(|all| all.role != id);
+                }
+                index.database_owner.take_if(|role| *role == id);
                 index.principal_names.remove(&name);
                 facts.former.principal_names.insert((name.clone(), id));
                 facts.former.principals.insert(id, name);

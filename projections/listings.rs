@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::closure::walk;
-use super::{Catalog, Ground, Object, Privilege, Rights, Target};
+use super::{Catalog, Follow, Ground, Object, Privilege, Rights, Target};
 use crate::events::property::SUPERUSER;
 use crate::events::{ObjectId, PrincipalId, Result, Timestamp};
 
@@ -26,7 +26,7 @@ impl<'a> Holding<'a> {
 impl Catalog {
     /// The roles, and whoever belongs to one of them by memberships of any sort: all who might have their privileges.
     pub fn heirs(&self, roles: impl IntoIterator<Item = PrincipalId>, database: Option<ObjectId>) -> Vec<PrincipalId> {
-        let implicit = self.implicit_membership(database);
+        let implicit = self.implicit_membership(database, Follow::Any);
         walk(roles, |role| {
             let members = self.members_of(role).map(|membership| membership.member);
             members.chain(implicit.filter(|pair| pair.1 == role).map(|pair| pair.0))

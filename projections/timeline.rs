@@ -50,7 +50,8 @@ impl Catalog {
     pub fn describe_cause(&self, cause: Cause, header: &Header) -> String {
         match (cause, &header.source) {
             (Cause::Dump, Some(source)) => format!("dump {}", source.file),
-            (Cause::Dump, None) => "dump".into(),
+            (Cause::DumpLine(line), Some(source)) => format!("dump {}:{line}", source.file),
+            (Cause::Dump | Cause::DumpLine(_), None) => "dump".into(),
             (Cause::Asked, _) => "asked".into(),
             (Cause::Stock, _) => "built in".into(),
             (Cause::DefaultPrivileges, _) => "default privileges".into(),

@@ -112,21 +112,27 @@ impl Deref for KindInfo {
 #[derive(Debug)]
 pub struct Vocabulary {
     pub profile: Profile,
+    /// See [`crate::events::profile::Edition`].
+    pub has_plain_memberships: bool,
     kinds: Vec<KindInfo>,
     /// For each privilege that implies others, all that it implies, however indirectly.
     implications: Vec<(Privilege, Privileges)>,
 }
 
 impl Vocabulary {
-    pub fn new(profile: Profile) -> Result<Self> {
+    /// `version` is that of the server that the store follows, if it follows one.
+    pub fn new(profile: Profile, version: Option<u32>) -> Result<Self> {
         if profile.privileges.len() > 128 || profile.kinds.len() > usize::from(u16::MAX) {
             return Err(Error::new(Code::LIMIT, "a profile holds at most 128 privileges and 65,535 kinds"));
         }
-        let mut this = Self { profile, kinds: vec![], implications: vec![] };
+        let has_plain_memberships = profile.editions_of(version).any(|edition| edition.has_plain_memberships);
+        let mut this = Self { profile, has_plain_memberships, kinds: vec![], implications: vec![] };
+        let lacking = this.profile.editions_of(version).map(|edition| this.bits(&edition.lacks_privileges));
+        let lacking = lacking.collect::<Result<Privileges>>()?;
         let rows = || (0..).map(Privilege).zip(&this.profile.privileges);
         let in_all: Privileges = rows().filter(|(_, row)| row.in_all).map(|(privilege, _)| privilege).collect();
         let kinds = (0..).map(KindId).zip(&this.profile.kinds).map(|(id, row)| {
-            let valid = this.bits(&row.privileges)?;
+            let valid = this.bits(&row.privileges)? - lacking;
             let (on_columns, for_public) = (this.bits(&row.column_privileges)?, this.bits(&row.public)?);
             Ok(KindInfo { id, row: row.clone(), valid, on_columns, all: valid & in_all, for_public })
         });

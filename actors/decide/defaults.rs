@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Decision, require_inherits};
+use super::{Decision, require_sets_defaults};
 use crate::actors::{Action, DefaultsChange, Situation};
 use crate::events::profile::Ownership;
 use crate::events::{
@@ -47,7 +47,7 @@ pub fn change(
 ) -> Result<Decision<PrincipalEvent>> {
     let (catalog, rights) = (situation.catalog, situation.rights()?);
     let DefaultsChange { scope, action, grantees, privileges } = change;
-    require_inherits(&rights, creator.id)?;
+    require_sets_defaults(&rights, creator.id)?;
     let kind = catalog.vocabulary().kind_named(&scope.family)?;
     if let Some(schema) = scope.schema
         && kind.parent.as_ref() != Some(&catalog.kind(catalog.object(schema)?).family)

@@ -31,6 +31,14 @@ fn grantor(
     }
     let admin_for = |from| catalog.admin_of(role.id, from, Follow::Inherit, situation.at);
     match named {
+        // It is only a note of who acted. Nothing rests on it.
+        _ if catalog.vocabulary().has_plain_memberships => match named.filter(|_| is_grant) {
+            Some(named) if named != rights.principal.id && !rights.is_superuser => {
+                Err(refusal(&rights.principal.name, "SUPERUSER"))
+            }
+            None if situation.caller.is_trusted => Ok(PrincipalId::ROOT),
+            named => Ok(named.unwrap_or(rights.principal.id)),
+        },
         None if rights.is_superuser => Ok(PrincipalId::ROOT),
         None => admin_for(rights.principal.id).ok_or_else(|| {
             Error::new(
@@ -70,11 +78,47 @@ pub fn add(situation: &Situation<'_>, role: &Principal, change: &MemberChange) -
             return Err(Error::new(Code::INVALID_GRANT, message));
         }
     }
+    if require_options_exist(catalog, change)? {
+        return add_plainly(situation, role, change, grantor);
+    }
     if change.admin == Some(true) && grantor != PrincipalId::ROOT && !situation.caller.is_trusted {
         require_admin_outlasts(catalog, role, grantor, &change.members)?;
     }
 
+    set_options(situation, role, change, grantor)
+}
+
+/// Whether memberships are plain, in which case they have no option but ADMIN.
+fn require_options_exist(catalog: &Catalog, change: &MemberChange) -> Result<bool> {
+    let are_plain = catalog.vocabulary().has_plain_memberships;
+    if are_plain && change.inherit.or(change.set).is_some() {
+        return Err(Error::new(Code::SYNTAX, "a membership has no INHERIT or SET option in this server's version"));
+    }
+    Ok(are_plain)
+}
+
+fn plain_membership(catalog: &Catalog, role: PrincipalId, member: PrincipalId) -> Option<&Membership> {
+    catalog.memberships_of(member).find(|held| held.role == role)
+}
+
+/// A member has the role once. Whoever adds ADMIN to that becomes its grantor.
+fn add_plainly(situation: &Situation<'_>, role: &Principal, change: &MemberChange, grantor: PrincipalId) -> Decided {
     let mut decision = Decision::nothing();
+    for &member in &change.members {
+        let old = plain_membership(situation.catalog, role.id, member);
+        let stays = old.filter(|old| old.options.admin || change.admin != Some(true));
+        let grantor = stays.map_or(grantor, |old| old.grantor);
+        let replaced = old.filter(|old| old.grantor != grantor);
+        let removed = replaced.map(|old| PrincipalEvent::MemberRemoved { member, grantor: old.grantor });
+        let set = set_options(situation, role, &MemberChange { members: vec![member], ..change.clone() }, grantor)?;
+        decision.events.extend(removed.map(|event| (event, Cause::Dependency)).into_iter().chain(set.events));
+        decision.notices.extend(set.notices);
+    }
+    Ok(decision)
+}
+
+fn set_options(situation: &Situation<'_>, role: &Principal, change: &MemberChange, grantor: PrincipalId) -> Decided {
+    let (catalog, mut decision) = (situation.catalog, Decision::nothing());
     for (at, &member) in change.members.iter().enumerate() {
         let old = catalog
             .membership(role.id, member, grantor)
@@ -126,9 +170,11 @@ fn require_admin_outlasts(
 pub fn remove(situation: &Situation<'_>, role: &Principal, change: &MemberChange, behaviour: Behaviour) -> Decided {
     let catalog = situation.catalog;
     let grantor = grantor(situation, role, change.grantor, false)?;
+    let are_plain = require_options_exist(catalog, change)?;
     let (mut removal, mut notices) = (Removal::new(catalog, role.id), vec![]);
     for &member in &change.members {
-        let Some(held) = catalog.membership(role.id, member, grantor) else {
+        let any = are_plain.then(|| plain_membership(catalog, role.id, member)).flatten();
+        let Some(held) = any.or_else(|| catalog.membership(role.id, member, grantor)) else {
             let (member, grantor) = (catalog.principal_name(member), catalog.principal_name(grantor));
             let message =
                 format!("\"{member}\" was not granted role \"{}\" by \"{grantor}\", so nothing is revoked", role.name);
@@ -183,7 +229,7 @@ impl<'a> Removal<'a> {
                 continue;
             }
             self.planned.insert((held.member, held.grantor), (left, cause));
-            if !held.options.admin || self.keeps_admin(held.member) {
+            if !held.options.admin || self.keeps_admin(held.member) || self.catalog.vocabulary().has_plain_memberships {
                 continue;
             }
             for passed_on in self.catalog.members_of(self.role).filter(|other| other.grantor == held.member) {

@@ -9,7 +9,7 @@ mod role;
 
 pub use defaults::stock_grants;
 pub use object::{may_create, may_drop, require_free, require_switch};
-pub use role::{require_inherits, require_manages};
+pub use role::{require_inherits, require_manages, require_sets_defaults};
 
 use super::{ObjectCommand, PrincipalCommand, Situation};
 use crate::events::{Cause, Code, Error, Notice, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Result};

@@ -3,9 +3,9 @@
 use super::{Decision, denied};
 use crate::actors::Situation;
 use crate::events::profile::is_reserved;
-use crate::events::property::{BUILTIN, CREATEROLE, PLACEHOLDER, SUPERUSER};
+use crate::events::property::{BUILTIN, CREATEDB, CREATEROLE, PLACEHOLDER, SUPERUSER};
 use crate::events::{Cause, Code, Error, Name, ObjectId, PrincipalEvent, PrincipalId, Result, Value};
-use crate::projections::{Catalog, Principal, Rights};
+use crate::projections::{Catalog, Follow, Principal, Rights};
 
 type Decided = Result<Decision<PrincipalEvent>>;
 
@@ -24,7 +24,13 @@ pub fn require_manages(rights: &Rights<'_>, role: &Principal, verb: &str) -> Res
     if rights.administers(role.id) { Ok(()) } else { Err(lacks_attribute(rights, verb, &role.name, "ADMIN")) }
 }
 
-/// What it takes to act on all that a role has, or will create.
+/// What it takes to say what a role's new objects start with.
+pub fn require_sets_defaults(rights: &Rights<'_>, role: PrincipalId) -> Result<()> {
+    let is_member = rights.catalog.vocabulary().has_plain_memberships && rights.reaches(role, Follow::Any);
+    if is_member { Ok(()) } else { require_inherits(rights, role) }
+}
+
+/// What it takes to act on all that a role has.
 pub fn require_inherits(rights: &Rights<'_>, role: PrincipalId) -> Result<()> {
     if rights.inherits(role) {
         return Ok(());
@@ -41,7 +47,12 @@ fn require_holds_guarded<'n>(
     named: impl Iterator<Item = &'n Name>,
 ) -> Result<()> {
     let guarded = &rights.catalog.profile().guarded_attributes;
-    match named.filter(|name| guarded.contains(name)).find(|name| !rights.has_attribute(name)) {
+    let mut named = named.filter(|name| guarded.contains(name));
+    let lacking = match rights.catalog.vocabulary().has_plain_memberships {
+        true => named.find(|name| ***name != *CREATEDB && !rights.is_superuser).map(|_| SUPERUSER),
+        false => named.find(|name| !rights.has_attribute(name)).map(|name| &**name),
+    };
+    match lacking {
         Some(attribute) => Err(lacks_attribute(rights, verb, role, attribute)),
         None => Ok(()),
     }

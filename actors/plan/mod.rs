@@ -11,4 +11,4 @@ pub(super) use genesis::genesis;
 pub use genesis::{genesis_catalog, register};
 pub use mirror::{Coverage, copy_contents, mirror};
 pub use owned::{change_owner, drop_owned, move_object, reassign_owned};
-pub use roles::{admit_creator, drop_principals};
+pub use roles::{admit_creator, drop_principals, follow_inherit};

@@ -101,7 +101,8 @@ pub fn drop_owned(situation: &Situation<'_>, roles: &[PrincipalId], behaviour: B
             let local = mentions_here(situation, role)?.into_iter().filter(|object| object.parent != ObjectId::SYSTEM);
             let its_own = local.filter(|object| object.owner == Some(role) || object.subjects.contains(&role));
             doomed.extend(its_own.map(|object| Part::Object(object.id)));
-            operations.extend(situation.catalog.memberships_granted_by(role).map(|held| {
+            let granted = situation.catalog.memberships_granted_by(role);
+            operations.extend(granted.filter(|_| !situation.catalog.vocabulary().has_plain_memberships).map(|held| {
                 let removed = PrincipalEvent::MemberRemoved { member: held.member, grantor: held.grantor };
                 Operation::record_principal(held.role, Cause::Asked, [removed])
             }));

@@ -3,17 +3,30 @@
 use crate::actors::decide::require_manages;
 use crate::actors::{Operation, PrincipalCommand, Situation};
 use crate::events::profile::DropPrincipal;
+use crate::events::property::INHERIT;
 use crate::events::{Cause, Code, Error, MemberOptions, ObjectEvent, PrincipalEvent, PrincipalId, Result};
-use crate::projections::Privileges;
+use crate::projections::{Membership, Privileges};
 
 /// A creator that is no superuser gets ADMIN on the new role. The root user is the grantor, so the creator cannot
 /// give that up and leave a role that nobody manages.
 pub fn admit_creator(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>> {
     let options = MemberOptions { admin: true, inherit: false, set: false, until: None };
     let added = PrincipalEvent::MemberSet { member: situation.caller.user, grantor: PrincipalId::ROOT, options };
-    Ok(Vec::from_iter(
-        (!situation.rights()?.is_superuser).then(|| Operation::record_principal(role, Cause::Creator, [added])),
-    ))
+    let manages_all = situation.rights()?.is_superuser || situation.catalog.vocabulary().has_plain_memberships;
+    Ok(Vec::from_iter((!manages_all).then(|| Operation::record_principal(role, Cause::Creator, [added]))))
+}
+
+/// Plain memberships follow their member's INHERIT. That is written out, so that a check need not know.
+pub fn follow_inherit(situation: &Situation<'_>, member: PrincipalId) -> Result<Vec<Operation>> {
+    let catalog = situation.catalog;
+    let inherit = catalog.principal(member)?.attributes.has(INHERIT);
+    let stale = catalog.memberships_of(member).filter(|held| held.options.inherit != inherit);
+    let followed = stale.filter(|_| catalog.vocabulary().has_plain_memberships).map(|held| {
+        let options = MemberOptions { inherit, ..held.options };
+        let set = PrincipalEvent::MemberSet { member, grantor: held.grantor, options };
+        Operation::record_principal(held.role, Cause::Dependency, [set])
+    });
+    Ok(followed.collect())
 }
 
 /// All their memberships go before any of them does, so that they cannot block each other.
@@ -34,9 +47,14 @@ fn untie(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>>
         ));
     }
     require_manages(&situation.rights()?, principal, "drop")?;
-    let expired = catalog
-        .memberships_granted_by(role)
-        .filter(|held| !held.in_force(at) && held.member != role && held.role != role);
+    let granted = || catalog.memberships_granted_by(role).filter(|held| held.member != role && held.role != role);
+    let expired = granted().filter(|held| !held.in_force(at));
+    // A plain membership outlasts its grantor, and is then put down to the root user.
+    let orphans = granted().filter(|held| held.in_force(at) && catalog.vocabulary().has_plain_memberships);
+    let orphans = orphans.map(|&Membership { role, member, grantor, options, .. }| {
+        let kept = PrincipalEvent::MemberSet { member, grantor: PrincipalId::ROOT, options };
+        Operation::record_principal(role, Cause::Dependency, [PrincipalEvent::MemberRemoved { member, grantor }, kept])
+    });
     let memberships = catalog.members_of(role).chain(catalog.memberships_of(role)).chain(expired).map(|held| {
         let removed = PrincipalEvent::MemberRemoved { member: held.member, grantor: held.grantor };
         Operation::record_principal(held.role, Cause::Dependency, [removed])
@@ -52,5 +70,5 @@ fn untie(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>>
         });
         Operation::record_object(object.id, Cause::Dependency, revokes)
     });
-    Ok(memberships.chain(grants).collect())
+    Ok(memberships.chain(orphans).chain(grants).collect())
 }

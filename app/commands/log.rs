@@ -163,7 +163,7 @@ fn table_row(entry: &Entry, header: &Header, is_first: bool) -> Vec<Datum> {
         (Some(login), Some(role)) if role != login => (entry.at.to_string(), format!("{login} as {role}")),
         (Some(login), _) => (entry.at.to_string(), login.clone()),
     };
-    let at = if header.source.is_some() { format!("up to {at}") } else { at };
+    let at = header.window().unwrap_or(at);
     let words = [&entry.kind, &entry.object].into_iter().flatten().map(String::as_str);
     let mut object = words.collect::<Vec<_>>().join(" ");
     if let Some(database) = entry.database.as_ref().filter(|_| entry.kind.as_deref() != Some("database")) {

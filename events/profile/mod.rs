@@ -1,8 +1,11 @@
 //! A permission model as data: tables, and a few named rules. It is stored in the journal's first commit.
 
+mod editions;
 mod postgres;
 
 use serde::{Deserialize, Serialize};
+
+pub use editions::Edition;
 
 use super::{Code, Name, Value};
 
@@ -30,6 +33,8 @@ pub struct Profile {
     pub(crate) roles: Vec<StockRole>,
     /// Each after its parent.
     pub(crate) objects: Vec<StockObject>,
+    /// For stores that import from earlier servers. The latest first.
+    pub(crate) editions: Vec<Edition>,
 }
 
 /// The questions on which permission models disagree. The engine reads these, and never a profile's name.

@@ -1,8 +1,8 @@
 //! The tables and rules of PostgreSQL 18.
 
 use super::{
-    DropPrincipal, ExcessGrant, Grantors, Kind, Need, Ownership, PrivilegeRow, Profile, Rules, StockObject, StockRole,
-    Transfer, names,
+    DropPrincipal, Edition, ExcessGrant, Grantors, Kind, Need, Ownership, PrivilegeRow, Profile, Rules, StockObject,
+    StockRole, Transfer, names,
 };
 use crate::events::property::{
     BUILTIN, BYPASSRLS, COMMENT, CREATEDB, CREATEROLE, DATABASE_OWNER, INHERIT, LOGIN, NO_CONNECTIONS, REPLICATION,
@@ -33,6 +33,7 @@ impl Profile {
             reserved_names: names(&["public", "none", "pg_*"]),
             roles: roles(),
             objects: objects(),
+            editions: editions(),
         }
     }
 }
@@ -244,4 +245,20 @@ fn objects() -> Vec<StockObject> {
         ]);
     }
     objects
+}
+
+fn editions() -> Vec<Edition> {
+    let before = |before, roles| Edition { before, lacks_roles: names(roles), ..Edition::default() };
+    let public = objects().into_iter().filter(|object| object.path.last().is_some_and(|name| &**name == "public"));
+    let open = |public| StockObject { owner: ROOT.into(), public: Some(names(&["USAGE", "CREATE"])), ..public };
+    vec![
+        before(18, &["pg_signal_autovacuum_worker"]),
+        Edition { lacks_privileges: names(&["MAINTAIN"]), ..before(17, &["pg_maintain"]) },
+        Edition {
+            has_plain_memberships: true,
+            ..before(16, &["pg_create_subscription", "pg_use_reserved_connections"])
+        },
+        Edition { objects: public.map(open).collect(), ..before(15, &["pg_checkpoint"]) },
+        before(14, &["pg_database_owner", "pg_read_all_data", "pg_write_all_data"]),
+    ]
 }

@@ -51,10 +51,10 @@ impl Inquiry<'_> {
         let mut answer = self.compare([&from, &to], &self.now, filter, detail)?;
         let [one, other] = [&from, &to].map(|side| side.catalog.position().head.seq);
         for record in self.history.journal().read(one.min(other) + 1..=one.max(other)) {
-            if record?.header()?.source.is_some() {
-                answer
-                    .notes
-                    .push("a dump's changes count from its date, though they were made some time up to then".into());
+            if let Some(span) = record?.header()?.window() {
+                answer.notes.push(format!(
+                    "a dump's changes count from its date, though they were made earlier: the first one's some time {span}"
+                ));
                 break;
             }
         }

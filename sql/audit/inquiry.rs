@@ -43,8 +43,8 @@ pub struct Origin {
     pub by: String,
     /// `None` for what a store starts with, and for what is not committed.
     pub commit: Option<(Seq, Timestamp)>,
-    /// A dump showed the fact, so it was made at some time up to the commit's.
-    pub is_from_dump: bool,
+    /// Where a dump showed the fact, the span in which it was made.
+    pub window: Option<String>,
     /// How it came about. Empty if a statement simply asked for it.
     pub cause: String,
 }
@@ -58,20 +58,22 @@ impl Origin {
             }
             (Some(login), _) => catalog.principal_name(login).into(),
         };
-        let cause = if header.source.is_some() { Cause::Dump } else { cause };
+        let cause =
+            if header.sighting().is_some() && !matches!(cause, Cause::DumpLine(_)) { Cause::Dump } else { cause };
         let cause = if cause == Cause::Asked { String::new() } else { catalog.describe_cause(cause, header) };
-        Self { by, commit: Some((header.seq, header.at)), is_from_dump: header.source.is_some(), cause }
+        Self { by, commit: Some((header.seq, header.at)), window: header.window(), cause }
     }
 
     pub fn when(&self) -> Option<String> {
-        self.commit.map(|(_, at)| if self.is_from_dump { format!("some time up to {at}") } else { at.to_string() })
+        self.commit
+            .map(|(_, at)| self.window.as_ref().map_or_else(|| at.to_string(), |span| format!("some time {span}")))
     }
 
     /// The author or, where there is none to name, what stands in for one.
     pub fn author(&self) -> String {
         match self.commit {
             None => self.cause.clone(),
-            Some(_) if self.is_from_dump => format!("{} ({})", self.by, self.cause),
+            Some(_) if self.window.is_some() => format!("{} ({})", self.by, self.cause),
             Some(_) => self.by.clone(),
         }
     }

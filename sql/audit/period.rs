@@ -301,8 +301,8 @@ impl Tracker<'_> {
                 }
             }
         }
-        if has_moved && origin.is_some_and(|origin| origin.is_from_dump) {
-            self.note("a change that a dump showed was made some time up to the time given".into());
+        if let Some(span) = origin.and_then(|origin| origin.window.as_ref()).filter(|_| has_moved) {
+            self.note(format!("a change that a dump showed was made some time {span}"));
         }
         Ok(())
     }

@@ -93,7 +93,7 @@ impl Dump {
         }
         let Reader { draft, passed_over, .. } = reader;
         contents.retain(|&id| draft.catalog.object(id).is_ok());
-        let source = Source { file: name.as_str().into(), sha256: input.sha256() };
+        let source = Source { file: name.as_str().into(), sha256: input.sha256(), sighting: Some(Default::default()) };
         let coverage = Coverage { contents, ..coverage };
         Ok(Self {
             catalog: draft.catalog,

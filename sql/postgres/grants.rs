@@ -355,7 +355,7 @@ pub fn alter_defaults(cursor: &mut Cursor<'_>) -> Result<Change> {
         let mut operations = vec![];
         for creator in &creators {
             let creator = cx.role(creator)?;
-            crate::actors::decide::require_inherits(&cx.rights, creator)?;
+            crate::actors::decide::require_sets_defaults(&cx.rights, creator)?;
             let within = schemas.iter().map(|name| cx.base("schema", name).map(|schema| Some(schema.id)));
             for schema in within.chain(schemas.is_empty().then_some(Ok(None))) {
                 let scope =

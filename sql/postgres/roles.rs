@@ -126,7 +126,12 @@ impl Options {
             role,
             PrincipalCommand::Alter { attributes: self.attributes(cx)?, secrets: self.secrets() },
         );
-        Ok([altered].into_iter().chain(self.side_effects()).chain(add_members(cx, role, &self.members, None)).collect())
+        let followed = Operation::later(move |situation| plan::follow_inherit(situation, role));
+        Ok([altered, followed]
+            .into_iter()
+            .chain(self.side_effects())
+            .chain(add_members(cx, role, &self.members, None))
+            .collect())
     }
 }
 
