@@ -68,6 +68,7 @@ pub enum Command {
     What(commands::What),
     Diff(commands::Diff),
     Log(commands::Log),
+    Export(commands::Export),
     Verify(commands::Verify),
     Rebuild(commands::Rebuild),
     Serve(super::serve::Serve),

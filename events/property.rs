@@ -79,6 +79,8 @@ pub const RETURNS: &str = "returns";
 pub const FOREIGN_KEY: &str = "foreign_key.";
 /// Which sort of type: `enum`, `composite`, `range`, `base`, or `shell` until it is defined.
 pub const FORM: &str = "form";
+/// What a domain is built on, where that is a built-in or extension type.
+pub const BASE_TYPE: &str = "base_type";
 /// The statement that a policy is for: `ALL`, `SELECT`, `INSERT`, `UPDATE` or `DELETE`.
 pub const COMMAND: &str = "command";
 pub const RESTRICTIVE: &str = "restrictive";

@@ -7,7 +7,7 @@ use super::closure::Closure;
 use super::{Acl, AclItem, Catalog, Follow, Object, Principal, Privilege, Privileges};
 use crate::events::profile::Ownership;
 use crate::events::property::{CREATEROLE, SUPERUSER};
-use crate::events::{Code, ColumnId, Error, ObjectId, PrincipalId, Result, Timestamp};
+use crate::events::{Code, ColumnId, Error, ObjectId, PrincipalId, Result, Timestamp, TypeName};
 
 /// An object, or one of its columns.
 #[derive(Clone, Copy, Debug)]
@@ -64,6 +64,21 @@ impl Catalog {
     /// The rights of a principal that is connected to the database that `object` is in.
     pub fn rights_near(&self, principal: PrincipalId, at: Timestamp, object: &Object) -> Result<Rights<'_>> {
         self.rights(principal, at, self.database_of(object.id).map(|database| database.id))
+    }
+
+    /// The schemas that a statement looks into to name the object, each with the privilege that that takes.
+    pub fn gates(&self, object: &Object) -> Vec<(&Object, Privilege)> {
+        let inputs = object.signature.iter().flatten().filter_map(|input| match input.name {
+            TypeName::Registered(id) => Some(id),
+            TypeName::Opaque(_) => None,
+        });
+        let above = inputs.chain([object.id]).flat_map(|id| self.ancestry(id).skip(1));
+        let mut gates: Vec<_> = (above.filter(|above| !self.kind(above).is_database))
+            .filter_map(|above| Some((above, self.vocabulary().privilege(self.kind(above).gate.as_ref()?)?)))
+            .collect();
+        gates.sort_by_key(|(above, _)| above.id);
+        gates.dedup_by_key(|(above, _)| above.id);
+        gates
     }
 
     pub fn check(

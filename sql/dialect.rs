@@ -5,6 +5,7 @@
 //! SET and SHOW, and leaves CHECK, queries and data statements to the session.
 
 use super::cursor::Cursor;
+use super::export::Exporter;
 use super::postgres;
 use super::statement::Statement;
 use crate::events::{Code, Error, Profile, Result};
@@ -14,6 +15,8 @@ pub struct Dialect {
     pub parse: fn(Cursor<'_>) -> Result<Statement>,
     /// The bytes to which the names in a login are cut.
     pub name_limit: usize,
+    /// Writes `export`'s script. Without one, exporting is refused.
+    pub export: Option<Exporter>,
 }
 
 static DIALECTS: &[&Dialect] = &[&postgres::DIALECT];

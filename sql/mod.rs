@@ -4,6 +4,7 @@ pub mod ast;
 pub mod audit;
 pub mod cursor;
 pub mod dialect;
+pub mod export;
 pub mod import;
 pub mod lexer;
 pub mod parameters;

@@ -3,6 +3,7 @@
 mod batch;
 mod check;
 mod diff;
+mod export;
 mod import;
 mod log;
 mod options;
@@ -12,6 +13,7 @@ mod who;
 
 pub use check::{Check, Why};
 pub use diff::Diff;
+pub use export::Export;
 pub use import::Import;
 pub use log::Log;
 pub use run::Run;
@@ -38,6 +40,7 @@ pub fn execute(cli: &Cli, store: &Store, console: &mut Console<'_>) -> Result<St
         Command::What(command) => command.execute(context, console),
         Command::Diff(command) => command.execute(context, console),
         Command::Log(command) => command.execute(context, console),
+        Command::Export(command) => command.execute(context, console),
         Command::Verify(command) => command.execute(context, console),
         Command::Rebuild(command) => command.execute(context, console),
         Command::Serve(_) => Err(Error::new(Code::STORE_HELD, "a server already holds the store")),

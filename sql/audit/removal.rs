@@ -6,7 +6,7 @@ use crate::actors::{
 };
 use crate::events::profile::Grantors;
 use crate::events::property::SUPERUSER;
-use crate::events::{Code, ColumnId, GrantKey, ObjectId, PrincipalId, Result, Timestamp, TypeName, Value};
+use crate::events::{Code, ColumnId, GrantKey, ObjectId, PrincipalId, Result, Timestamp, Value};
 use crate::projections::{Catalog, Follow, Ground, Membership, Object, Path, Privilege, Privileges, Target, quote};
 
 pub enum Removal {
@@ -163,7 +163,7 @@ impl Remover {
             returned.push(self.set_superuser(grantor, true));
         }
         for (schema, gate) in
-            self.gates(object).into_iter().filter(|(schema, gate)| !rights.held(*schema).contains(*gate))
+            catalog.gates(object).into_iter().filter(|(schema, gate)| !rights.held(*schema).contains(*gate))
         {
             lent.push(self.change(grant(false), gate, schema, None, grantor));
             returned.push(self.change(revoke(false, Behaviour::Restrict), gate, schema, None, grantor));
@@ -179,22 +179,6 @@ impl Remover {
             returned.push(self.change(revoke(had_it, Behaviour::Cascade), privilege, object, key.column, grantor));
         }
         Ok(lent.into_iter().chain([Statement { by: grantor, ..main }]).chain(returned.into_iter().rev()).collect())
-    }
-
-    /// The schemas that a statement looks into to name the object, each with the privilege that that takes.
-    fn gates(&self, object: &Object) -> Vec<(&Object, Privilege)> {
-        let catalog = &self.catalog;
-        let inputs = object.signature.iter().flatten().filter_map(|input| match input.name {
-            TypeName::Registered(id) => Some(id),
-            TypeName::Opaque(_) => None,
-        });
-        let above = inputs.chain([object.id]).flat_map(|id| catalog.ancestry(id).skip(1));
-        let mut gates: Vec<_> = (above.filter(|above| !catalog.kind(above).is_database))
-            .filter_map(|above| Some((above, catalog.vocabulary().privilege(catalog.kind(above).gate.as_ref()?)?)))
-            .collect();
-        gates.sort_by_key(|(above, _)| above.id);
-        gates.dedup_by_key(|(above, _)| above.id);
-        gates
     }
 
     fn set_superuser(&self, role: PrincipalId, is_on: bool) -> Statement {

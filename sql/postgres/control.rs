@@ -150,7 +150,6 @@ pub fn assignment(cursor: &mut Cursor<'_>) -> Result<(Name, Option<Name>)> {
     if cursor.eat("default") || (&*name == "timezone" && cursor.eat("local")) {
         return Ok((name, None));
     }
-    let lists_names = &*name == SEARCH_PATH || &*name == "temp_tablespaces" || name.ends_with("_libraries");
     let values = cursor.list(|cursor| {
         let sign = cursor.eat_any(&["-", "+"]).unwrap_or_default();
         let token = cursor
@@ -159,7 +158,12 @@ pub fn assignment(cursor: &mut Cursor<'_>) -> Result<(Name, Option<Name>)> {
             .ok_or_else(|| cursor.unexpected())?;
         cursor.advance()?;
         let value = if token.is_name() { token.name()?.to_string() } else { token.value()? };
-        Ok(if lists_names { quote(&value).into_owned() } else { format!("{sign}{value}") })
+        Ok(if lists_names(&name) { quote(&value).into_owned() } else { format!("{sign}{value}") })
     })?;
     Ok((name, Some(values.join(", ").into())))
+}
+
+/// Whether a parameter's value is a list of identifiers.
+pub fn lists_names(name: &str) -> bool {
+    name == SEARCH_PATH || name == "temp_tablespaces" || name.ends_with("_libraries")
 }

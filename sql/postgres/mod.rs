@@ -7,6 +7,7 @@ mod columns;
 mod containers;
 pub mod control;
 mod drop;
+mod export;
 mod grants;
 mod lookup;
 mod names;
@@ -28,7 +29,7 @@ use super::lexer::NAME_LIMIT;
 use super::statement::{Change, Statement};
 use crate::events::{Code, Error, Result};
 
-pub static DIALECT: Dialect = Dialect { name: "postgres", parse, name_limit: NAME_LIMIT };
+pub static DIALECT: Dialect = Dialect { name: "postgres", parse, name_limit: NAME_LIMIT, export: Some(export::write) };
 
 pub fn parse(mut cursor: Cursor<'_>) -> Result<Statement> {
     let verbs = ["grant", "revoke", "create", "alter", "drop", "reassign owned by", "comment on", "security label"];

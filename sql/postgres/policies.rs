@@ -3,10 +3,11 @@
 use super::names::{ObjectName, RoleName};
 use crate::actors::{Alteration, NewObject, Operation};
 use crate::events::property::{COMMAND, RESTRICTIVE, USING, WITH_CHECK};
-use crate::events::{Code, Error, LinkKind, Notice, PrincipalId, Result};
+use crate::events::{Code, Error, Link, LinkKind, Notice, PrincipalId, Result};
 use crate::projections::Object;
 use crate::sql::cursor::Cursor;
 use crate::sql::planning::Planning;
+use crate::sql::scope::Scope;
 use crate::sql::statement::Change;
 use crate::sql::usage::define_view;
 
@@ -54,19 +55,18 @@ impl Clauses {
                 continue;
             };
             details.push(Alteration::text(name, Some(text)));
-            // An expression that is not understood loses only the order of drops.
-            let query = format!("SELECT ({text}\n) AS allows FROM {}", cx.catalog.spell(table));
-            let links = define_view(cx, &query)
-                .ok()
-                .filter(|definition| !definition.is_estimated)
-                .into_iter()
-                .flat_map(|definition| definition.links);
-            details.extend(
-                links.filter(|link| matches!(link.kind, LinkKind::Reads | LinkKind::Calls)).map(Alteration::Link),
-            );
+            details.extend(expression_links(cx, table, text).map(Alteration::Link));
         }
         details
     }
+}
+
+/// What an expression uses. One that is not understood loses only the order of drops.
+pub fn expression_links(scope: &Scope<'_>, table: &Object, text: &str) -> impl Iterator<Item = Link> + use<> {
+    let query = format!("SELECT ({text}\n) AS allows FROM {}", scope.catalog.spell(table));
+    let definition = define_view(scope, &query).ok().filter(|definition| !definition.is_estimated);
+    let links = definition.into_iter().flat_map(|definition| definition.links);
+    links.filter(|link| matches!(link.kind, LinkKind::Reads | LinkKind::Calls))
 }
 
 pub fn create(cursor: &mut Cursor<'_>) -> Result<Change> {

@@ -18,7 +18,8 @@ use crate::sql::statement::Change;
 /// The start of the key of an MD5 hash, which is salted with the role's name.
 const MD5_KEY: &str = "md5-";
 /// Applications keep signing keys in their own parameters, so the journal gets this in place of the value.
-const WITHHELD: &str = "(withheld)";
+pub const WITHHELD: &str = "(withheld)";
+pub const FLAGS: [&str; 7] = [SUPERUSER, INHERIT, CREATEROLE, CREATEDB, LOGIN, REPLICATION, BYPASSRLS];
 
 #[derive(Clone, Default)]
 struct Options {
@@ -51,7 +52,7 @@ impl Options {
 
     /// Reads one option, and names it.
     fn read(&mut self, cursor: &mut Cursor<'_>, is_create: bool) -> Result<&'static str> {
-        for flag in [SUPERUSER, INHERIT, CREATEROLE, CREATEDB, LOGIN, REPLICATION, BYPASSRLS] {
+        for flag in FLAGS {
             let is_on = cursor.eat(flag);
             if is_on || cursor.eat(&format!("no{flag}")) {
                 self.attributes.push((flag.into(), Value::flag(is_on)));

@@ -5,7 +5,7 @@ use super::names::options;
 use crate::actors::decide::require_free;
 use crate::actors::plan::register;
 use crate::actors::{Alteration, NewObject, Operation};
-use crate::events::property::{ARGUMENTS, FORM, RETURNS, VARIADIC};
+use crate::events::property::{ARGUMENTS, BASE_TYPE, FORM, RETURNS, VARIADIC};
 use crate::events::{Code, ColumnId, Error, Link, LinkKind, Name, ObjectId, Result, TypeName, TypeRef};
 use crate::sql::cursor::{Cursor, Path};
 use crate::sql::lexer::{NAME_LIMIT, clip};
@@ -146,7 +146,9 @@ pub fn create_domain(cursor: &mut Cursor<'_>) -> Result<Change> {
     Ok(Change::new("CREATE DOMAIN", move |cx| {
         let mut new = new_type(cx, "domain", &path)?;
         require_free(cx.catalog, cx.catalog.vocabulary().kind_named("domain")?, new.parent, &new.name, None)?;
-        new.details.extend(uses_type(&cx.data_type(&base)?, None).map(Alteration::Link));
+        let base = cx.data_type(&base)?;
+        let spelled = || Alteration::text(BASE_TYPE, Some(&cx.catalog.spell_type(&base)));
+        new.details.push(uses_type(&base, None).map_or_else(spelled, Alteration::Link));
         Ok(vec![new.create(&cx.situation)])
     }))
 }

@@ -4,6 +4,7 @@ mod actors;
 mod agreement;
 mod ast;
 mod cases;
+mod export;
 mod histories;
 mod journal;
 mod layers;
