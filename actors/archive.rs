@@ -8,7 +8,7 @@ use arc_swap::ArcSwap;
 use super::DenialLog;
 use crate::events::journal::{DiskJournal, MemoryJournal};
 use crate::events::shelf::{DirShelf, MemoryShelf, Shelf};
-use crate::events::{Clock, Code, Error, Result, system_clock};
+use crate::events::{Clock, Code, Error, Name, Result, system_clock};
 use crate::projections::Catalog;
 use crate::snapshots::{History, Moment};
 
@@ -40,6 +40,8 @@ pub struct Archive {
     pub history: History,
     pub denials: DenialLog,
     pub clock: Clock,
+    /// Set by a server whose configuration lists the users. They are never journalled.
+    pub configured_users: OnceLock<Arc<[Name]>>,
     pub(super) secrets: Arc<dyn Shelf>,
     pub(super) published: ArcSwap<Catalog>,
     /// Why the store closed itself.
@@ -50,7 +52,15 @@ impl Archive {
     pub(super) fn new(storage: Storage, catalog: Catalog) -> Self {
         let Storage { history, secrets, denials, clock } = storage;
         let (denials, published) = (DenialLog::new(denials), ArcSwap::from_pointee(catalog));
-        Self { history, denials, clock, secrets, published, failure: OnceLock::new() }
+        Self {
+            history,
+            denials,
+            clock,
+            configured_users: OnceLock::new(),
+            secrets,
+            published,
+            failure: OnceLock::new(),
+        }
     }
 
     /// The present. It takes no lock and does no I/O.

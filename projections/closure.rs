@@ -7,6 +7,7 @@ use std::sync::Arc;
 use arc_swap::ArcSwapOption;
 
 use super::{Catalog, Membership, Principal};
+use crate::events::profile::Memberships;
 use crate::events::property::INHERIT;
 use crate::events::{ObjectId, PrincipalId, Timestamp};
 
@@ -118,11 +119,17 @@ impl Catalog {
         database: Option<ObjectId>,
     ) -> Vec<PrincipalId> {
         let implicit = self.implicit_membership(database, follow);
+        let nests = self.profile().rules.memberships == Memberships::Nested;
         walk([from], |member| {
-            let usable =
-                self.memberships_of(member).filter(|membership| follow.allows(membership) && membership.in_force(at));
+            let held = self.memberships_of(member).filter(move |_| nests || member == from);
+            let usable = held.filter(|membership| follow.allows(membership) && membership.in_force(at));
             usable.map(|membership| membership.role).chain(implicit.filter(|pair| pair.0 == member).map(|pair| pair.1))
         })
+    }
+
+    /// The membership of one name in another, where memberships are pairs.
+    pub fn pair(&self, role: &str, member: &str) -> Option<&Membership> {
+        self.membership(self.principal_named(role)?.id, self.principal_named(member)?.id, PrincipalId::ROOT)
     }
 
     /// The nearest role in the reach of `from` that holds ADMIN on `role`. No role has that on itself.

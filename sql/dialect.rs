@@ -6,8 +6,10 @@
 
 use super::cursor::Cursor;
 use super::export::Exporter;
-use super::postgres;
+use super::select::relations::Relation;
 use super::statement::Statement;
+use super::system::{SystemRelation, system_relation};
+use super::{postgres, xtdb};
 use crate::events::{Code, Error, Profile, Result};
 
 pub struct Dialect {
@@ -17,9 +19,25 @@ pub struct Dialect {
     pub name_limit: usize,
     /// Writes `export`'s script. Without one, exporting is refused.
     pub export: Option<Exporter>,
+    /// System relations of its own, which anyone may read. Each replaces PostgreSQL's of the same name.
+    pub relations: &'static [&'static [Relation]],
+    /// Those of PostgreSQL's that it does without.
+    pub lacks: &'static [&'static str],
 }
 
-static DIALECTS: &[&Dialect] = &[&postgres::DIALECT];
+impl Dialect {
+    pub fn own_relation(&self, schema: &str, name: &str) -> Option<&'static Relation> {
+        self.relations.iter().copied().flatten().find(|relation| relation.name == name && relation.schema == schema)
+    }
+
+    pub fn system_relation(&self, schema: &str, name: &str) -> Option<SystemRelation> {
+        let own = self.own_relation(schema, name);
+        let own = own.map(|own| SystemRelation { schema: own.schema, name: own.name, is_open: true });
+        own.or_else(|| system_relation(schema, name).filter(|_| !self.lacks.contains(&name)))
+    }
+}
+
+static DIALECTS: &[&Dialect] = &[&postgres::DIALECT, &xtdb::DIALECT];
 
 pub fn dialect_of(profile: &Profile) -> Result<&'static Dialect> {
     DIALECTS.iter().copied().find(|dialect| *dialect.name == *profile.dialect).ok_or_else(|| {

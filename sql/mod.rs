@@ -23,6 +23,7 @@ pub mod statement;
 pub mod system;
 pub mod types;
 pub mod usage;
+mod xtdb;
 
 pub use runner::{Told, rehearse_script, run_script};
 pub use session::Session;

@@ -73,7 +73,7 @@ pub fn show(scope: &Scope<'_>, name: &str) -> Result<String> {
     let default = || DEFAULTS.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name)).map(|(_, value)| *value);
     let value = match &*name {
         "role" => Some(state.role.map_or("none", |role| scope.catalog.principal_name(role))),
-        "session_authorization" => Some(scope.catalog.principal_name(state.session_user)),
+        "session_authorization" => Some(state.name_of(scope.catalog, state.session_user)),
         "is_superuser" => Some(if scope.rights.is_superuser { "on" } else { "off" }),
         _ => state.setting(&name).or_else(default),
     };

@@ -1,5 +1,6 @@
 //! Looks names up as a session would: along its search path, and only in schemas that it may use.
 
+use super::dialect::dialect_of;
 use super::signature::{Argument, Mode, RoutineName};
 use super::state::SessionState;
 use super::system::{SystemRelation, system_relation};
@@ -125,14 +126,15 @@ impl<'a> Scope<'a> {
         if schema == Some(PG_TEMP) || (is_temporary && schema.is_none() && comes_first()) {
             return Ok(is_temporary.then_some(Relation::Temporary));
         }
+        let dialect = dialect_of(self.catalog.profile())?;
         // A schema of ours, such as `grantlog`, is no object.
         let is_virtual = |schema: &&str| self.catalog.child(self.state.database, "schema", schema).is_none();
-        if let Some(system) = schema.filter(is_virtual).and_then(|schema| system_relation(schema, name)) {
+        if let Some(system) = schema.filter(is_virtual).and_then(|schema| dialect.system_relation(schema, name)) {
             return Ok(Some(Relation::System(system, None)));
         }
         let found = self.schemas_for(schema)?.into_iter().find_map(|schema| {
             let object = self.catalog.child(schema.id, "relation", name);
-            let system = system_relation(&schema.name, name).map(|system| Relation::System(system, object));
+            let system = dialect.system_relation(&schema.name, name).map(|system| Relation::System(system, object));
             system.or(object.map(Relation::Stored))
         });
         Ok(found.or((is_temporary && schema.is_none()).then_some(Relation::Temporary)))

@@ -1,10 +1,13 @@
 //! What a connection remembers between statements. Transactions and savepoints roll all of it back.
 
+use std::sync::Arc;
+
 use imbl::{OrdMap, OrdSet};
 
 use super::cursor::parse_text;
 use super::lexer::{NAME_LIMIT, clip};
 use crate::events::{Name, ObjectId, PrincipalId};
+use crate::projections::Catalog;
 
 pub const SEARCH_PATH: &str = "search_path";
 pub const DEFAULT_SEARCH_PATH: &str = "\"$user\", public";
@@ -24,12 +27,36 @@ pub struct SessionState {
     pub temporary: OrdSet<Name>,
     /// The statements are a dump's: facts, for which no authority is tested.
     pub is_trusted: bool,
+    /// The users that a server's configuration lists, in a profile that takes them from there.
+    pub configured: Option<Arc<[Name]>>,
+    /// The session user is a configured one whom the journal has never named. It has PUBLIC's id, and no more rights.
+    pub guest: Option<Name>,
 }
 
 impl SessionState {
     pub fn new(login: PrincipalId, database: ObjectId) -> Self {
-        let (settings, temporary) = Default::default();
-        Self { login, session_user: login, role: None, database, settings, temporary, is_trusted: false }
+        let (settings, temporary, configured, guest) = Default::default();
+        Self {
+            login,
+            session_user: login,
+            role: None,
+            database,
+            settings,
+            temporary,
+            is_trusted: false,
+            configured,
+            guest,
+        }
+    }
+
+    /// Without a configuration, the root user is the only one.
+    pub fn configured_users(&self, catalog: &Catalog) -> Arc<[Name]> {
+        self.configured.clone().unwrap_or_else(|| [catalog.profile().root_user.clone()].into())
+    }
+
+    /// What the session user or the current user is called.
+    pub fn name_of<'a>(&'a self, catalog: &'a Catalog, user: PrincipalId) -> &'a str {
+        self.guest.as_deref().filter(|_| user == PrincipalId::PUBLIC).unwrap_or_else(|| catalog.principal_name(user))
     }
 
     pub fn current_user(&self) -> PrincipalId {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Decision, denied};
 use crate::actors::{Behaviour, MemberChange, Situation};
+use crate::events::profile::Memberships;
 use crate::events::property::{DATABASE_OWNER, INHERIT, SUPERUSER};
 use crate::events::{Cause, Code, Error, MemberOptions, Notice, PrincipalEvent, PrincipalId, Result};
 use crate::projections::{Catalog, Follow, Membership, Principal};
@@ -73,7 +74,7 @@ pub fn add(situation: &Situation<'_>, role: &Principal, change: &MemberChange) -
         let member = catalog.principal(member)?;
         refuse_database_owner(member, "a membership")?;
         // A loop would hand every role on it the rights of all the others.
-        if above.contains(&member.id) {
+        if above.contains(&member.id) && catalog.profile().rules.memberships == Memberships::Nested {
             let message = format!("granting \"{}\" to \"{}\" would make it a member of itself", role.name, member.name);
             return Err(Error::new(Code::INVALID_GRANT, message));
         }

@@ -4,6 +4,7 @@ mod drop;
 mod genesis;
 mod mirror;
 mod owned;
+mod pairs;
 mod roles;
 
 pub use drop::{Part, drop_parts};
@@ -11,4 +12,5 @@ pub(super) use genesis::genesis;
 pub use genesis::{genesis_catalog, register};
 pub use mirror::{Coverage, copy_contents, mirror};
 pub use owned::{change_owner, drop_owned, move_object, reassign_owned};
+pub use pairs::{grant_pair, require_primary_superuser, revoke_pair};
 pub use roles::{admit_creator, drop_principals, follow_inherit};

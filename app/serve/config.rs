@@ -5,12 +5,14 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::users::UserConfig;
 use crate::events::{Code, Error, Result};
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct Config {
     pub limits: Limits,
+    pub users: Option<UserConfig>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -54,9 +56,16 @@ impl Limits {
 impl Config {
     /// An error gives the line but does not quote it, since the file may hold secrets.
     pub fn parse(text: &str, file: &str) -> Result<Self> {
-        toml::from_str(text).map_err(|cause| {
+        let config: Self = toml::from_str(text).map_err(|cause| {
             let before = cause.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-            Error::new(Code::BAD_VALUE, cause.message()).at(format_args!("{file}:{}", before.matches('\n').count() + 1))
-        })
+            // A value of the wrong type or spelling is quoted in the message.
+            let message = match cause.message().split_once(", expected ") {
+                Some((found, expected)) if !found.starts_with("unknown field") => format!("expected {expected}"),
+                _ => cause.message().into(),
+            };
+            Error::new(Code::BAD_VALUE, message).at(format_args!("{file}:{}", before.matches('\n').count() + 1))
+        })?;
+        config.users.iter().try_for_each(UserConfig::require_consistent).map_err(|error| error.at(file))?;
+        Ok(config)
     }
 }

@@ -5,6 +5,7 @@
 mod clients;
 mod config;
 mod pg;
+mod users;
 
 use std::env::{self, VarError};
 use std::io::{self, Read};
@@ -24,11 +25,14 @@ use tokio_util::sync::CancellationToken;
 use self::clients::Clients;
 use self::config::Config;
 use self::pg::{Door, RootPassword, Tls};
+use self::users::{Source, UserConfig};
 use super::arguments::Cli;
 use super::console::Console;
 use super::open::Reached;
 use super::relay::{self, Listener};
 use super::{Status, open};
+use crate::actors::Store;
+use crate::events::profile::Users;
 use crate::events::property::PASSWORD;
 use crate::events::{Code, Error, PrincipalId, Result, io_error};
 
@@ -64,7 +68,7 @@ pub struct Serve {
     /// Make clients on this machine use TLS too
     #[arg(long, requires = "tls_cert")]
     require_tls: bool,
-    /// A TOML file of limits
+    /// A TOML file of limits, and of users where the profile takes them from there
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
 }
@@ -98,6 +102,22 @@ fn read_config(path: &Path, console: &mut Console<'_>) -> Result<Config> {
     Config::parse(&text, &name)
 }
 
+/// `None` in a profile whose users are in the journal.
+fn configure_users(store: &Store, users: Option<UserConfig>, has_root_password: bool) -> Result<Option<UserConfig>> {
+    let catalog = store.now()?.catalog;
+    let profile = catalog.profile();
+    if profile.rules.users == Users::Journalled {
+        let message = format!("the {} profile takes no [users] from a configuration: use CREATE USER", profile.name);
+        return if users.is_some() { Err(Error::new(Code::BAD_VALUE, message)) } else { Ok(None) };
+    }
+    let users = users.unwrap_or_default();
+    if has_root_password && users.source != Source::SingleRootUser {
+        return Err(Error::new(Code::BAD_VALUE, format!("{ROOT_PASSWORD} is only for a single root user")));
+    }
+    store.archive().configured_users.get_or_init(|| users.names(&profile.root_user));
+    Ok(Some(users))
+}
+
 impl Serve {
     pub fn run(&self, cli: &Cli, console: &mut Console<'_>) -> Result<Status> {
         let is_local = self.pg.ip().to_canonical().is_loopback();
@@ -109,20 +129,32 @@ impl Serve {
             return Err(Error::new(Code::BAD_VALUE, "serve takes no --as: each client logs in as itself"));
         }
         // All that can be wrong with the call is found before a store is made.
-        let limits =
-            self.config.as_ref().map(|path| read_config(path, console)).transpose()?.unwrap_or_default().limits;
+        let Config { limits, users } =
+            self.config.as_ref().map(|path| read_config(path, console)).transpose()?.unwrap_or_default();
         let tls =
             self.tls_cert.as_ref().zip(self.tls_key.as_ref()).map(|(chain, key)| Tls::load(chain, key)).transpose()?;
         let password = root_password()?;
         let runtime = runtime().map_err(failed("start the server"))?;
-        let listener =
-            runtime.block_on(TcpListener::bind(self.pg)).map_err(failed(format!("listen on {}", self.pg)))?;
+        let bind = || runtime.block_on(TcpListener::bind(self.pg)).map_err(failed(format!("listen on {}", self.pg)));
+        // No other machine can connect before the store has shown that logins need passwords.
+        let early = is_local.then(bind).transpose()?;
         let Reached::Here(store) = open::store(cli, console)? else {
             return Err(Error::new(Code::STORE_HELD, format!("another server holds {}", cli.global.store.display())));
         };
 
         let root = store.now()?.catalog.principal(PrincipalId::ROOT)?.clone();
-        if !self.trust && password.is_none() && !root.secrets.has(PASSWORD) {
+        let users = configure_users(&store, users, password.is_some())?;
+        let is_open = password.is_none() && users.as_ref().is_some_and(|users| users.source == Source::SingleRootUser);
+        if is_open && !is_local {
+            let message = format!("{} has no password, so anyone who can reach {} could log in", root.name, self.pg);
+            return Err(Error::new(Code::BAD_VALUE, message)
+                .with_hint(format!("listen on 127.0.0.1, set {ROOT_PASSWORD}, or list users in --config")));
+        }
+        let listener = early.map_or_else(bind, Ok)?;
+        if is_open && !self.trust {
+            console.note(format_args!("{} logs in without a password; {ROOT_PASSWORD} sets one", root.name));
+        }
+        if !self.trust && users.is_none() && password.is_none() && !root.secrets.has(PASSWORD) {
             console.note(format_args!(
                 "{} has no password and cannot log in; set {ROOT_PASSWORD} or use ALTER ROLE",
                 root.name
@@ -134,7 +166,8 @@ impl Serve {
         let door = Arc::new(Door {
             clients: Clients::new(limits.max_connections.get()),
             limits,
-            trusts: self.trust,
+            trusts: self.trust || is_open,
+            users,
             tls,
             requires_tls: self.require_tls,
             root_password: password.map(|password| RootPassword::new(&store, &password)).transpose()?,

@@ -2,6 +2,7 @@
 
 mod editions;
 mod postgres;
+mod xtdb;
 
 use serde::{Deserialize, Serialize};
 
@@ -45,6 +46,35 @@ pub struct Rules {
     pub ownership: Ownership,
     pub excess_grant: ExcessGrant,
     pub drop_principal: DropPrincipal,
+    pub memberships: Memberships,
+    pub users: Users,
+    pub past: Past,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Memberships {
+    /// A member of a role belongs to all that the role does, and a loop is refused.
+    Nested,
+    /// A membership says nothing beyond its two names, so any two will do.
+    Pairs,
+}
+
+/// Where those who can log in come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Users {
+    Journalled,
+    /// The server's configuration lists them, and no statement creates one.
+    Configured,
+}
+
+/// Who may give a query a time clause.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Past {
+    Auditors,
+    Anyone,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

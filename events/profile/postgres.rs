@@ -1,8 +1,8 @@
 //! The tables and rules of PostgreSQL 18.
 
 use super::{
-    DropPrincipal, Edition, ExcessGrant, Grantors, Kind, Need, Ownership, PrivilegeRow, Profile, Rules, StockObject,
-    StockRole, Transfer, names,
+    DropPrincipal, Edition, ExcessGrant, Grantors, Kind, Memberships, Need, Ownership, Past, PrivilegeRow, Profile,
+    Rules, StockObject, StockRole, Transfer, Users, names,
 };
 use crate::events::property::{
     BUILTIN, BYPASSRLS, COMMENT, CREATEDB, CREATEROLE, DATABASE_OWNER, INHERIT, LOGIN, NO_CONNECTIONS, REPLICATION,
@@ -26,6 +26,9 @@ impl Profile {
                 ownership: Ownership::Revocable,
                 excess_grant: ExcessGrant::Warn,
                 drop_principal: DropPrincipal::GrantsBlock,
+                memberships: Memberships::Nested,
+                users: Users::Journalled,
+                past: Past::Auditors,
             },
             privileges: privileges(),
             kinds: [containers(), schema_contents(), other_kinds()].concat(),

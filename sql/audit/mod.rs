@@ -23,6 +23,6 @@ pub use log::LogQuery;
 pub use lookup::{Located, Place};
 pub use name::ObjectName;
 pub use period::Tenure;
-pub use statement::check_statement;
+pub use statement::{check_statement, time_clause};
 pub use why::{Line, Why};
 pub use wording::{Label, Tabular};

@@ -49,7 +49,7 @@ fn answer(scope: &Scope<'_>, archive: &Archive, mut cursor: Cursor<'_>, explains
         None if cursor.next_is(Kind::Text) => cursor.text()?.into(),
         None => cursor.label()?,
     };
-    let when = if cursor.eat("as of") { inquiry.when(&time(&mut cursor)?)? } else { When::Now };
+    let when = if cursor.eat("as of") { inquiry.when(&time_clause(&mut cursor)?)? } else { When::Now };
     cursor.end()?;
 
     if when != When::Now {
@@ -80,7 +80,7 @@ fn place(scope: &Scope<'_>) -> Result<Place> {
 }
 
 /// A string in any spelling that the command line takes, perhaps with a type, or the present.
-fn time(cursor: &mut Cursor<'_>) -> Result<String> {
+pub fn time_clause(cursor: &mut Cursor<'_>) -> Result<String> {
     cursor.eat("system time");
     if cursor.eat_any(&["now ( )", "current_timestamp"]).is_some() {
         return Ok("now".into());

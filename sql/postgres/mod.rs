@@ -29,7 +29,14 @@ use super::lexer::NAME_LIMIT;
 use super::statement::{Change, Statement};
 use crate::events::{Code, Error, Result};
 
-pub static DIALECT: Dialect = Dialect { name: "postgres", parse, name_limit: NAME_LIMIT, export: Some(export::write) };
+pub static DIALECT: Dialect = Dialect {
+    name: "postgres",
+    parse,
+    name_limit: NAME_LIMIT,
+    export: Some(export::write),
+    relations: &[],
+    lacks: &[],
+};
 
 pub fn parse(mut cursor: Cursor<'_>) -> Result<Statement> {
     let verbs = ["grant", "revoke", "create", "alter", "drop", "reassign owned by", "comment on", "security label"];

@@ -11,7 +11,7 @@ mod functions;
 mod names;
 mod oids;
 mod plan;
-mod relations;
+pub(super) mod relations;
 mod routines;
 mod run;
 

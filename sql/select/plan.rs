@@ -182,9 +182,10 @@ pub enum Period {
 #[derive(Clone)]
 pub struct Scan {
     pub relation: &'static Relation,
-    /// Its columns, then `_system_from`, `_system_to` and `tableoid`.
+    /// Its columns, then `_system_from`, `_system_to`, the same for valid time if it has that, and `tableoid`.
     pub slots: Vec<Slot>,
     pub period: Option<Period>,
+    pub valid: Option<Period>,
     /// For a key column, an array of the only values that matter. The filters still test every row.
     pub hints: Vec<(&'static str, Expr)>,
 }
@@ -325,10 +326,12 @@ impl Flow {
             Plan::Scan(scan) => {
                 self.writes.extend(&scan.slots);
                 self.read(scan.hints.iter().map(|(_, values)| values));
-                match &scan.period {
-                    Some(Period::AsOf(at)) => self.read([at]),
-                    Some(Period::Range { from, to, has_end: _ }) => self.read([from, to]),
-                    Some(Period::All) | None => {}
+                for period in scan.period.iter().chain(&scan.valid) {
+                    match period {
+                        Period::AsOf(at) => self.read([at]),
+                        Period::Range { from, to, has_end: _ } => self.read([from, to]),
+                        Period::All => {}
+                    }
                 }
             }
             Plan::Project(parts, slots) => {

@@ -78,9 +78,18 @@ impl Session {
     /// Starts with the settings of the principal and the database.
     pub(crate) fn start(store: &Store, login: PrincipalId, database: ObjectId) -> Result<Self> {
         let now = store.now()?;
-        let (state, notices) = settings::at_login(&now.catalog, now.at, login, database)?;
+        let (mut state, notices) = settings::at_login(&now.catalog, now.at, login, database)?;
+        state.configured = store.archive().configured_users.get().cloned();
         let (dialect, initial) = (dialect_of(now.catalog.profile())?, state.clone());
         Ok(Self { store: store.clone(), dialect, state, initial, block: None, notices, cancel: Arc::default() })
+    }
+
+    /// For a configured user whom the journal has never named.
+    pub(crate) fn start_as_guest(store: &Store, name: &str, database: ObjectId) -> Result<Self> {
+        let mut session = Self::start(store, PrincipalId::PUBLIC, database)?;
+        session.state.guest = Some(name.into());
+        session.initial = session.state.clone();
+        Ok(session)
     }
 
     /// Runs statements, and returns their warnings and notices. Unless they say otherwise, they are one transaction.
@@ -255,7 +264,8 @@ impl Session {
         let Some(now) = (error.code == Code::DENIED).then(|| self.store.now().ok()).flatten() else { return };
         let id = self.state.session_user;
         let (privilege, object) = error.lacking.clone().map(|lacking| *lacking).unzip();
-        let (principal, object) = (now.catalog.principal_name(id).into(), object.filter(|object| !object.is_empty()));
+        let (principal, object) =
+            (self.state.name_of(&now.catalog, id).into(), object.filter(|object| !object.is_empty()));
         let denial = Denial { at: now.at, id, principal, statement: masked(sql), privilege, object, count: 1 };
         self.store.archive().denials.record(denial);
     }

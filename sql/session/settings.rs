@@ -1,5 +1,6 @@
 //! SET, SET ROLE and SET SESSION AUTHORIZATION: who may, and what a session starts with.
 
+use crate::events::profile::Users;
 use crate::events::{Code, Error, Name, Notice, ObjectId, PrincipalId, Result, Timestamp};
 use crate::projections::{Catalog, Follow, Rights};
 use crate::sql::state::{SEARCH_PATH, SessionState, identifier_list};
@@ -17,6 +18,7 @@ pub enum Update {
     /// The inner `None` is SET ROLE NONE.
     Role(Option<Option<PrincipalId>>),
     SessionUser(Option<PrincipalId>),
+    Guest(Name),
     Database(ObjectId),
     Parameters,
     Temporary,
@@ -44,8 +46,14 @@ impl Update {
             Self::Role(role) => {
                 state.role = role.unwrap_or(initial.role.filter(|_| state.session_user == initial.session_user))
             }
-            Self::SessionUser(Some(user)) => (state.session_user, state.role) = (*user, None),
-            Self::SessionUser(None) => (state.session_user, state.role) = (initial.session_user, initial.role),
+            Self::SessionUser(Some(user)) => (state.session_user, state.role, state.guest) = (*user, None, None),
+            Self::Guest(name) => {
+                (state.session_user, state.role, state.guest) = (PrincipalId::PUBLIC, None, Some(name.clone()))
+            }
+            Self::SessionUser(None) => {
+                (state.session_user, state.role, state.guest) =
+                    (initial.session_user, initial.role, initial.guest.clone())
+            }
             Self::Database(database) => state.database = *database,
             Self::Parameters => {
                 state.settings = initial.settings.clone();
@@ -79,6 +87,18 @@ pub fn authorise(catalog: &Catalog, at: Timestamp, state: &SessionState, setting
             id if rights(state.session_user)?.reaches(id, Follow::Set) => Update::Role(Some(Some(id))),
             _ => return Err(denied("role", name)),
         },
+        Setting::SessionAuthorization(Some(name)) if catalog.profile().rules.users == Users::Configured => {
+            let id = catalog.principal_named(name).map(|principal| principal.id);
+            let is_member = id.is_some_and(|id| catalog.memberships_of(id).next().is_some());
+            if !is_member && !state.configured_users(catalog).contains(name) {
+                return Err(Error::new(Code::BAD_VALUE, format!("user \"{name}\" does not exist"))
+                    .with_hint("a user is configured, or is a member of some role"));
+            }
+            if name.as_ref() != state.name_of(catalog, state.login) && !rights(state.login)?.is_superuser {
+                return Err(denied("session authorization", name));
+            }
+            id.map_or_else(|| Update::Guest(name.clone()), |id| Update::SessionUser(Some(id)))
+        }
         Setting::SessionAuthorization(Some(name)) => match role(name)?.id {
             id if id == state.login || rights(state.login)?.is_superuser => Update::SessionUser(Some(id)),
             _ => return Err(denied("session authorization", name)),

@@ -15,6 +15,7 @@ use super::passwords::{Challenge, challenge};
 use super::wire::{Wire, violation};
 use crate::actors::Seat;
 use crate::app::serve::clients::Ticket;
+use crate::app::serve::users::{Source, UserConfig};
 use crate::events::property::{LOGIN, NO_CONNECTIONS};
 use crate::events::{Code, Error, ObjectId, PrincipalId, Result};
 use crate::sql::Session;
@@ -61,11 +62,18 @@ pub async fn log_in(
         return Err(Error::new(Code::NOT_SUPPORTED, "replication connections are not supported"));
     }
 
-    let principal = if door.trusts { trusted(door, &user)? } else { authenticate(door, wire, &user, peer).await? };
+    let principal = match &door.users {
+        _ if door.trusts => trusted(door, &user)?,
+        Some(users) if users.source != Source::SingleRootUser => ask_password(door, wire, users, &user, peer).await?,
+        _ => authenticate(door, wire, &user, peer).await?,
+    };
     wire.send(Outgoing::Authentication(Authentication::Ok))?;
     let (database, is_superuser) = authorise(door, principal, database.as_deref())?;
     let seat = door.store.admit(principal, database).await?;
-    let mut session = Session::start(&door.store, principal, database)?;
+    let mut session = match principal {
+        PrincipalId::PUBLIC => Session::start_as_guest(&door.store, &user, database)?,
+        _ => Session::start(&door.store, principal, database)?,
+    };
     for (name, value) in settings(parameters)? {
         session.set_at_start(&name, &value)?;
     }
@@ -76,7 +84,40 @@ pub async fn log_in(
 
 fn trusted(door: &Door, user: &str) -> Result<PrincipalId> {
     let found = door.store.now()?.catalog.principal_named(user).map(|principal| principal.id);
-    found.ok_or_else(|| Error::new(REFUSED, format!("role \"{user}\" does not exist")))
+    match door.store.archive().configured_users.get() {
+        None => found.ok_or_else(|| Error::new(REFUSED, format!("role \"{user}\" does not exist"))),
+        Some(names) if names.iter().any(|name| **name == *user) => Ok(found.unwrap_or(PrincipalId::PUBLIC)),
+        Some(_) => Err(Error::new(REFUSED, format!("the server's configuration has no user \"{user}\""))),
+    }
+}
+
+/// An argon2id or bcrypt hash can be tested only against the password itself.
+async fn ask_password(
+    door: &Door,
+    wire: &mut Wire,
+    users: &UserConfig,
+    user: &str,
+    peer: SocketAddr,
+) -> Result<PrincipalId> {
+    if users.source == Source::OpenidConnect {
+        return Err(Error::new(REFUSED, "users come from OpenID Connect, whose logins this server does not take"));
+    }
+    let answer = ask(wire, Authentication::CleartextPassword).await?.into_password();
+    let password = answer.map_err(|_| violation("malformed password message"))?.password;
+    conclude(door, user, peer, users.verify(user, password.as_bytes())).await?;
+    trusted(door, user)
+}
+
+/// Counts the attempt and holds back its answer. Every failure looks the same to the client.
+async fn conclude<T>(door: &Door, user: &str, peer: SocketAddr, outcome: Result<T, &'static str>) -> Result<T> {
+    if let Err(reason) = &outcome {
+        tracing::warn!("login as {user:?} from {} failed: {reason}", peer.ip());
+    }
+    let delay = door.store.note_login(user, outcome.is_ok()).await?;
+    if !delay.is_zero() {
+        tokio::time::sleep(delay).await;
+    }
+    outcome.map_err(|_| Error::new(BAD_PASSWORD, format!("password authentication failed for user \"{user}\"")))
 }
 
 async fn ask(wire: &mut Wire, question: Authentication) -> Result<PasswordMessageFamily> {
@@ -84,7 +125,7 @@ async fn ask(wire: &mut Wire, question: Authentication) -> Result<PasswordMessag
     wire.flush().await?;
     match wire.receive().await? {
         Incoming::PasswordMessageFamily(answer) => Ok(answer),
-        _ => Err(violation("expected a SASL response")),
+        _ => Err(violation("expected a password message")),
     }
 }
 
@@ -110,15 +151,7 @@ async fn authenticate(door: &Door, wire: &mut Wire, user: &str, peer: SocketAddr
         ask(wire, Authentication::SASLContinue(reply.into())).await?.into_sasl_response().map_err(|_| malformed())?;
     let signature = exchange.on_client_final_message(&proof.data).map_err(|_| "the password is wrong");
     let outcome = proves.and_then(|principal| Ok((principal, signature?)));
-    if let Err(reason) = &outcome {
-        tracing::warn!("login as {user:?} from {} failed: {reason}", peer.ip());
-    }
-    let delay = door.store.note_login(user, outcome.is_ok()).await?;
-    if !delay.is_zero() {
-        tokio::time::sleep(delay).await;
-    }
-    let (principal, signature) =
-        outcome.map_err(|_| Error::new(BAD_PASSWORD, format!("password authentication failed for user \"{user}\"")))?;
+    let (principal, signature) = conclude(door, user, peer, outcome).await?;
     wire.send(Outgoing::Authentication(Authentication::SASLFinal(signature.into())))?;
     Ok(principal)
 }
@@ -127,7 +160,7 @@ async fn authenticate(door: &Door, wire: &mut Wire, user: &str, peer: SocketAddr
 fn authorise(door: &Door, principal: PrincipalId, database: Option<&str>) -> Result<(ObjectId, bool)> {
     let now = door.store.now()?;
     let (catalog, who) = (&now.catalog, now.catalog.principal(principal)?);
-    if !who.attributes.has(LOGIN) {
+    if !who.attributes.has(LOGIN) && door.users.is_none() {
         return Err(Error::new(REFUSED, format!("role \"{}\" is not permitted to log in", who.name)));
     }
     let database = catalog.require_database(database.unwrap_or(&catalog.profile().database))?;

@@ -20,6 +20,7 @@ pub use self::tls::Tls;
 use self::wire::Wire;
 use super::clients::{Clients, Ticket};
 use super::config::Limits;
+use super::users::UserConfig;
 use crate::actors::Store;
 use crate::events::{Code, Error, Result};
 
@@ -37,6 +38,8 @@ pub struct Door {
     /// Of clients on this machine too.
     pub requires_tls: bool,
     pub root_password: Option<RootPassword>,
+    /// In a profile whose users are configured.
+    pub users: Option<UserConfig>,
     /// The server is stopping: a connection closes as soon as it is outside a transaction.
     pub draining: CancellationToken,
 }

@@ -273,21 +273,25 @@ impl Binder<'_> {
         let scope::Relation::System(system, _) = self.scope.relation(&path)? else {
             return Err(unsupported(format_args!("reading the rows of {}", spell_path(&path))));
         };
-        let period = match periods {
-            [] => None,
-            [(Axis::System, period)] => Some(self.seeing(&mut vec![], |binder| binder.period(period))?),
-            _ => return Err(unsupported("a time clause other than one FOR SYSTEM_TIME")),
+        let mut on_axis = |axis| match &periods.iter().filter(|period| period.0 == axis).collect::<Vec<_>>()[..] {
+            [] => Ok(None),
+            [(_, period)] => self.seeing(&mut vec![], |binder| binder.period(period)).map(Some),
+            _ => Err(Error::new(Code::SYNTAX, "a relation takes one time clause for each axis")),
         };
+        let (period, valid) = (on_axis(Axis::System)?, on_axis(Axis::Valid)?);
         relations::authorise(self.scope, system, period.is_some())?;
         self.relations.push((system, period.is_some()));
-        let relation = relations::find(system)?;
+        let relation = relations::find(self.scope, system)?;
+        refuse_if(valid.is_some() && !relation.is_bitemporal(), "FOR VALID_TIME on this relation")?;
         let column = |name: &str, of| Column::new(name.into(), Typed::new(Expr::NULL, of));
         let own = relation
             .columns
             .iter()
             .map(|own| Column { is_recorded: own.is_recorded, ..column(own.name, own.data_type()) });
-        let hidden = [("_system_from", Type::TIMESTAMPTZ), ("_system_to", Type::TIMESTAMPTZ), ("tableoid", Type::OID)];
-        let hidden = hidden.map(|(name, of)| Column { is_hidden: true, ..column(name, of) });
+        let times = ["_system_from", "_system_to", "_valid_from", "_valid_to"].map(|name| (name, Type::TIMESTAMPTZ));
+        let times = times.into_iter().take(if relation.is_bitemporal() { 4 } else { 2 });
+        let hidden =
+            times.chain([("tableoid", Type::OID)]).map(|(name, of)| Column { is_hidden: true, ..column(name, of) });
         let (slots, columns) = self.fresh(&own.chain(hidden).collect::<Vec<_>>());
         slots.iter().for_each(|&slot| self.used[slot] = false);
         let is_keyed =
@@ -296,7 +300,7 @@ impl Binder<'_> {
         let mut names = named(Some(system.name.into()), alias, columns)?;
         names.ranges.iter_mut().for_each(|range| range.key = key);
         Ok((
-            Source::of(Plan::Scan(Scan { relation, slots: slots.clone(), period, hints: vec![] }.into()), slots),
+            Source::of(Plan::Scan(Scan { relation, slots: slots.clone(), period, valid, hints: vec![] }.into()), slots),
             names,
         ))
     }

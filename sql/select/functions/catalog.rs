@@ -107,10 +107,11 @@ pub fn add(library: &mut Library) {
 
 fn session(library: &mut Library) {
     library.strict("current_user current_role user getpgusername() name", |call| {
-        ok(&call.env.scope.rights.principal.name)
+        ok(call.env.scope.state.name_of(call.env.catalog, call.env.scope.rights.principal.id))
     });
-    library
-        .strict("session_user() name", |call| ok(call.env.catalog.principal_name(call.env.scope.state.session_user)));
+    library.strict("session_user() name", |call| {
+        ok(call.env.scope.state.name_of(call.env.catalog, call.env.scope.state.session_user))
+    });
     library.strict("current_database current_catalog() name", |call| ok(&call.env.scope.database()?.name));
     library
         .strict("current_schema() name", |call| ok(call.env.scope.listed_schemas().first().map(|schema| &schema.name)));

@@ -254,9 +254,11 @@ fn on_column(call: &Call<'_>) -> Result<Datum> {
         Some((object, object.columns.iter().find(|column| is_it(&column.name, column.id.0.into()))?.id))
     });
     let is_inbuilt = match found {
-        Relation::System(system, _) => {
-            relations::find(system)?.columns.iter().zip(1..).any(|(column, number)| is_it(column.name, number))
-        }
+        Relation::System(system, _) => relations::find(call.env.scope, system)?
+            .columns
+            .iter()
+            .zip(1..)
+            .any(|(column, number)| is_it(column.name, number)),
         _ => {
             stored.is_some_and(|object| &*call.env.catalog.kind(object).name != "view")
                 && SYSTEM_COLUMNS.iter().zip(1..).any(|(name, number)| is_it(name, -number))

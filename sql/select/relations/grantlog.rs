@@ -46,6 +46,8 @@ relations! { "grantlog":
     denials(view) for denial in {
         let reader = only_about(view);
         view.env.archive.denials.list().into_iter().filter(move |denial| reader.is_none_or(|reader| reader == denial.id))
+            // Guests share an id.
+            .filter(|denial| view.env.scope.state.guest.as_ref().is_none_or(|guest| *guest == denial.principal))
     } => {
         at: TIMESTAMPTZ = denial.at,
         principal: TEXT = denial.principal,

@@ -7,11 +7,11 @@ macro_rules! relations {
             $($column:ident: $of:tt $(= $value:expr)?,)*
         }
     )*) => {
-        pub(super) static ALL: &[super::Relation] = &[$(super::Relation {
+        pub(super) static ALL: &[$crate::sql::select::relations::Relation] = &[$($crate::sql::select::relations::Relation {
             schema: $schema,
             name: stringify!($name),
             keys: &[$($(stringify!($key)),+)?],
-            columns: &[$(super::Column {
+            columns: &[$($crate::sql::select::relations::Column {
                 name: stringify!($column),
                 of: relations!(@type $of),
                 is_recorded: relations!(@has $($value)?),
@@ -49,10 +49,13 @@ mod objects;
 mod roles;
 mod types;
 mod view;
+pub mod xtdb;
 
 pub use self::objects::class_of;
 pub use self::view::{Focus, View};
+use crate::events::profile::Past;
 use crate::events::{Code, Error, ObjectId, Result};
+use crate::sql::dialect::dialect_of;
 use crate::sql::rows::{Datum, Type};
 use crate::sql::scope::Scope;
 use crate::sql::system::SystemRelation;
@@ -87,6 +90,11 @@ impl Relation {
     pub fn is_log(&self) -> bool {
         self.schema == "grantlog" && matches!(self.name, "events" | "denials")
     }
+
+    /// It has valid time besides system time.
+    pub fn is_bitemporal(&self) -> bool {
+        self.schema == "xt"
+    }
 }
 
 fn modelled(system: SystemRelation) -> Option<&'static Relation> {
@@ -94,8 +102,9 @@ fn modelled(system: SystemRelation) -> Option<&'static Relation> {
     lists.into_iter().flatten().find(|relation| relation.name == system.name && relation.schema == system.schema)
 }
 
-pub fn find(system: SystemRelation) -> Result<&'static Relation> {
-    modelled(system).ok_or_else(|| {
+pub fn find(scope: &Scope<'_>, system: SystemRelation) -> Result<&'static Relation> {
+    let own = dialect_of(scope.catalog.profile())?.own_relation(system.schema, system.name);
+    own.or_else(|| modelled(system)).ok_or_else(|| {
         Error::new(Code::NOT_SUPPORTED, format!("grantlog does not have {}.{}", system.schema, system.name))
             .with_hint("it keeps only roles, objects and privileges")
     })
@@ -107,7 +116,7 @@ fn is_auditor(scope: &Scope<'_>) -> bool {
 }
 
 pub fn require_auditor(scope: &Scope<'_>) -> Result<()> {
-    if is_auditor(scope) {
+    if is_auditor(scope) || scope.catalog.profile().rules.past == Past::Anyone {
         return Ok(());
     }
     Err(Error::new(Code::DENIED, "permission denied to read the past")

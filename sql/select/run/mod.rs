@@ -1,5 +1,6 @@
 //! Runs a plan. Each step pushes its rows to the next, so a row is stored only where a step needs them all.
 
+mod bitemporal;
 mod eval;
 mod group;
 mod history;

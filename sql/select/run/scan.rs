@@ -1,5 +1,6 @@
 //! Reading a relation: now, at a past moment, or over a period.
 
+use super::bitemporal::versions;
 use super::history::{Span, intervals};
 use super::{Machine, Next, Row};
 use crate::events::{Code, Error, Result, Timestamp};
@@ -30,7 +31,8 @@ impl<'a> Machine<'a> {
 
     pub(super) fn scan(&mut self, scan: &Scan, next: Next<'_, 'a>) -> Result<bool> {
         let (env, relation) = (self.env, scan.relation);
-        let Some((columns, &[from, to, table])) = scan.slots.split_last_chunk() else { return Ok(true) };
+        let (columns, hidden) = scan.slots.split_at(relation.columns.len());
+        let &[from, to, .., table] = hidden else { return Ok(true) };
         let hints =
             scan.hints.iter().map(|(key, values)| Ok((*key, self.eval(values)?))).collect::<Result<Vec<_>>>()?;
         let span = self.span(scan.period.as_ref())?;
@@ -47,6 +49,16 @@ impl<'a> Machine<'a> {
                 let is_known = span.is_none_or(|span| row[at] <= Datum::Time(span.last) && span.first <= span.last);
                 if is_known { self.emit(columns, [row], next) } else { Ok(true) }
             });
+        }
+        let times = &scan.slots[columns.len()..scan.slots.len() - 1];
+        let has_clause = scan.period.is_some() || scan.valid.is_some();
+        if relation.is_bitemporal() && (has_clause || times.iter().any(|&slot| self.used[slot])) {
+            let now = env.archive.now()?;
+            let at_present = Span { first: now.at, last: now.at };
+            let (system, valid) = (span.unwrap_or(at_present), self.span(scan.valid.as_ref())?.unwrap_or(at_present));
+            let known = Span { first: Timestamp::START, ..system };
+            let rows = self.briefly(|_| intervals(&present, relation, &now, known, true))?;
+            return self.emit(&scan.slots[..scan.slots.len() - 1], versions(rows, system, valid), next);
         }
         if self.used[from] || span.is_some_and(|span| span.first != span.last) {
             crate::sql::select::relations::require_auditor(env.scope)?;
