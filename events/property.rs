@@ -75,6 +75,8 @@ pub const ARGUMENTS: &str = "arguments";
 pub const OPTIONAL_INPUTS: &str = "optional_inputs";
 pub const VARIADIC: &str = "variadic";
 pub const RETURNS: &str = "returns";
+/// Followed by a parameter's name, it holds the value with which a routine runs.
+pub const SETTING: &str = "setting.";
 /// Followed by a foreign key's name, it holds the name of the key's first column.
 pub const FOREIGN_KEY: &str = "foreign_key.";
 /// Which sort of type: `enum`, `composite`, `range`, `base`, or `shell` until it is defined.

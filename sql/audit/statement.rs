@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use super::{Inquiry, Line, ObjectName, Place, Question, Tabular, When};
 use crate::actors::Archive;
-use crate::events::{Code, Error, Name, Result};
+use crate::events::{Code, Error, Name, Result, Timestamp};
 use crate::snapshots::Moment;
 use crate::sql::cursor::Cursor;
 use crate::sql::lexer::Kind;
 use crate::sql::rows::{Field, Rows, Type};
 use crate::sql::scope::{PG_CATALOG, Scope};
+use crate::sql::session::settings::time_in;
 use crate::sql::types::TypeSyntax;
 
 /// `None` if the statement is no CHECK. The present is the scope's, with what its transaction has done.
@@ -49,7 +50,11 @@ fn answer(scope: &Scope<'_>, archive: &Archive, mut cursor: Cursor<'_>, explains
         None if cursor.next_is(Kind::Text) => cursor.text()?.into(),
         None => cursor.label()?,
     };
-    let when = if cursor.eat("as of") { inquiry.when(&time_clause(&mut cursor)?)? } else { When::Now };
+    let when = match cursor.eat("as of").then(|| time_clause(&mut cursor)).transpose()? {
+        Some(text) if Timestamp::parse(&text).is_ok() => When::Time(time_in(scope.state, &text)?),
+        Some(text) => inquiry.when(&text)?,
+        None => When::Now,
+    };
     cursor.end()?;
 
     if when != When::Now {

@@ -7,7 +7,7 @@ use super::roles::StoredSetting;
 use super::{alter_table, grants, policies, roles, routines, unsupported, untracked};
 use crate::actors::decide::require_free;
 use crate::actors::{Alteration, ObjectCommand, Operation, plan};
-use crate::events::property::{BUILTIN, SECURITY_DEFINER};
+use crate::events::property::BUILTIN;
 use crate::events::{Code, Error, Link, LinkKind, Name, PrincipalId, Result};
 use crate::projections::Object;
 use crate::sql::cursor::Cursor;
@@ -147,7 +147,7 @@ fn own_form(cursor: &mut Cursor<'_>, kind: &str, passed_over: &mut Option<&'stat
         }
         "function" | "procedure" | "routine" if !cursor.is_any("depends no") => {
             let options = routines::Options::parse(cursor)?;
-            return Ok(altering(options.is_definer.map(|on| Alteration::flag(SECURITY_DEFINER, on))));
+            return Ok(action(move |cx, old| Ok(vec![Operation::alter(old.id, options.alterations(cx, Some(old))?)])));
         }
         "database" | "function" | "procedure" | "routine" => "refresh depends no",
         "type" => "add drop alter rename set",

@@ -295,14 +295,15 @@ impl StoredSetting {
             if !cx.is_trusted() && !["client_encoding", "standard_conforming_strings"].contains(&&*name) {
                 value.iter().try_for_each(|value| checked(&name, value).map(drop))?;
             }
-            let is_private = name.contains('.') && !name.starts_with("pgaudit.");
-            Ok(vec![configure(vec![(
-                name.clone(),
-                value.clone().map(|value| if is_private { WITHHELD.into() } else { value }),
-            )])])
+            Ok(vec![configure(vec![(name.clone(), value.clone().map(|value| journalled(&name, value)))])])
         });
         Ok(vec![configure(vec![]), set])
     }
+}
+
+/// An application's own parameter may hold a secret.
+pub fn journalled(parameter: &str, value: Name) -> Name {
+    if parameter.contains('.') && !parameter.starts_with("pgaudit.") { WITHHELD.into() } else { value }
 }
 
 pub fn drop_roles(cursor: &mut Cursor<'_>) -> Result<Change> {

@@ -1,13 +1,16 @@
 //! Functions, procedures and aggregates. Their bodies are neither run nor kept, and may hold secrets.
 
+use std::collections::BTreeMap;
+
 use super::columns::uses_type;
-use super::roles::StoredSetting;
+use super::roles::{StoredSetting, journalled};
 use crate::actors::{Alteration, NewObject, Operation};
-use crate::events::property::{ARGUMENTS, OPTIONAL_INPUTS, RETURNS, SECURITY_DEFINER, UNTRUSTED, VARIADIC};
+use crate::events::property::{ARGUMENTS, OPTIONAL_INPUTS, RETURNS, SECURITY_DEFINER, SETTING, UNTRUSTED, VARIADIC};
 use crate::events::{Code, Error, Link, LinkKind, Name, Result, Value};
 use crate::projections::{Object, quote};
 use crate::sql::cursor::Cursor;
 use crate::sql::lexer::Kind;
+use crate::sql::parameters::show;
 use crate::sql::planning::Planning;
 use crate::sql::signature::{Argument, Mode, arguments};
 use crate::sql::statement::Change;
@@ -22,7 +25,8 @@ enum Returns {
 #[derive(Default)]
 pub struct Options {
     language: Option<Name>,
-    pub is_definer: Option<bool>,
+    is_definer: Option<bool>,
+    settings: Vec<StoredSetting>,
 }
 
 impl Options {
@@ -55,7 +59,7 @@ impl Options {
         let mut options = Self::default();
         while !cursor.is_done() {
             if cursor.is_any("set reset") {
-                StoredSetting::parse(cursor)?;
+                options.settings.push(StoredSetting::parse(cursor)?);
             } else if cursor.eat_any(&flags).is_none() {
                 match cursor.eat_any(&valued).ok_or_else(|| cursor.unexpected())? {
                     "language" if cursor.next_is(Kind::Text) => options.language = Some(cursor.text()?.into()),
@@ -80,6 +84,28 @@ impl Options {
         }
         Ok(options)
     }
+
+    /// What they change about a routine, which is new unless `old` is given.
+    pub fn alterations(&self, cx: &Planning<'_>, old: Option<&Object>) -> Result<Vec<Alteration>> {
+        let mut values = BTreeMap::new();
+        for setting in &self.settings {
+            let (name, value) = match setting {
+                StoredSetting::Set(name, value) => (name, value.clone()),
+                StoredSetting::FromCurrent(name) => (name, Some(show(cx, name)?.into())),
+                StoredSetting::ResetAll => {
+                    values = old.into_iter().flat_map(settings_of).map(|name| (name.to_string(), None)).collect();
+                    continue;
+                }
+            };
+            values.insert(format!("{SETTING}{name}"), value.map(|value| journalled(name, value)));
+        }
+        let settings = values.iter().map(|(name, value)| Alteration::text(name, value.as_deref()));
+        Ok(settings.chain(self.is_definer.map(|on| Alteration::flag(SECURITY_DEFINER, on))).collect())
+    }
+}
+
+fn settings_of(routine: &Object) -> impl Iterator<Item = &Name> {
+    routine.properties.iter().map(|(name, _)| name).filter(|name| name.starts_with(SETTING))
 }
 
 struct Routine {
@@ -123,7 +149,7 @@ pub fn create(cursor: &mut Cursor<'_>, kind: &'static str, or_replace: bool) -> 
 fn replace(cx: &Planning<'_>, old: &Object, new: NewObject) -> Result<Vec<Operation>> {
     cx.rights.require_owns(old)?;
     cx.require_kind(old, &[&new.kind])?;
-    let mut stale = old.links.clone();
+    let (mut stale, mut unset) = (old.links.clone(), Vec::from_iter(settings_of(old)));
     for detail in &new.details {
         match detail {
             Alteration::Link(link) => stale.retain(|old| old != link),
@@ -135,10 +161,12 @@ fn replace(cx: &Planning<'_>, old: &Object, new: NewObject) -> Result<Vec<Operat
                     format!("the return type of {} cannot change", cx.catalog.describe(old.id)),
                 ));
             }
+            Alteration::Property(name, _) => unset.retain(|old| *old != name),
             _ => {}
         }
     }
-    Ok(vec![Operation::alter(old.id, new.details.into_iter().chain(stale.into_iter().map(Alteration::Unlink)))])
+    let gone = stale.into_iter().map(Alteration::Unlink).chain(unset.iter().map(|name| Alteration::text(name, None)));
+    Ok(vec![Operation::alter(old.id, new.details.into_iter().chain(gone))])
 }
 
 impl Routine {
@@ -198,8 +226,13 @@ impl Routine {
             Alteration::text(RETURNS, returns.as_deref()),
             Alteration::Property(OPTIONAL_INPUTS.into(), (optional > 0).then_some(Value::Number(optional))),
             Alteration::flag(VARIADIC, self.arguments.iter().any(|argument| argument.mode == Mode::Variadic)),
-            Alteration::flag(SECURITY_DEFINER, self.options.is_definer == Some(true)),
         ];
-        Ok(properties.into_iter().chain(links.into_iter().map(Alteration::Link)).collect())
+        let invoker = self.options.is_definer.is_none().then(|| Alteration::flag(SECURITY_DEFINER, false));
+        Ok(properties
+            .into_iter()
+            .chain(invoker)
+            .chain(self.options.alterations(cx, None)?)
+            .chain(links.into_iter().map(Alteration::Link))
+            .collect())
     }
 }

@@ -8,6 +8,8 @@ use crate::events::{Code, Error, Result, Timestamp};
 const EPOCH: i64 = 10_957 * DAY;
 const NEGATIVE: u16 = 0x4000;
 
+const JSONB_VERSION: u8 = 1;
+
 fn no_binary_form(data_type: Type) -> Error {
     Error::new(Code::NO_FUNCTION, format!("type {} has no binary form", data_type.spelling()))
         .with_hint("cast it to text")
@@ -42,6 +44,7 @@ impl Datum {
                 head.into_iter().chain(groups).flat_map(u16::to_be_bytes).collect()
             }
             Self::Text(text) if data_type == Type::CHAR => vec![text.bytes().next().unwrap_or(0)],
+            Self::Text(text) if data_type == Type::JSONB => [&[JSONB_VERSION], text.as_bytes()].concat(),
             Self::Text(text) if is_plain_text(data_type) => text.as_bytes().into(),
             Self::Time(at) | Self::LocalTime(at) => low_bytes(if at.instant().is_some() { at.0 - EPOCH } else { at.0 }),
             Self::Date(at) if at.instant().is_none() => low_bytes(at.0.clamp(i32::MIN.into(), i32::MAX.into())),
@@ -125,7 +128,8 @@ impl Reader<'_> {
                 Datum::Interval(Interval { micros: self.long()?, days: self.int()?, months: self.int()? })
             }
             _ if data_type == Type::OID || data_type.is_reg() => self.int()?.cast_unsigned().into(),
-            _ if is_plain_text(data_type) => {
+            Type::JSONB if self.take()? != [JSONB_VERSION] => return Err(self.bad()),
+            _ if is_plain_text(data_type) || data_type == Type::JSONB => {
                 let text = std::str::from_utf8(std::mem::take(&mut self.rest)).ok().filter(|text| !text.contains('\0'));
                 let text =
                     text.ok_or_else(|| Error::new(Code::BAD_ENCODING, "invalid byte sequence for encoding UTF8"))?;

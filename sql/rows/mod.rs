@@ -53,6 +53,7 @@ impl Type {
     pub const REGTYPE: Self = Self(2206);
     pub const RECORD: Self = Self(2249);
     pub const VOID: Self = Self(2278);
+    pub const JSONB: Self = Self(3802);
     pub const REGNAMESPACE: Self = Self(4089);
     pub const REGROLE: Self = Self(4096);
 

@@ -1,15 +1,21 @@
 //! Casts: which exist, and what they do.
 
 use super::env::Env;
+use super::functions::{from_local, jsonb, to_local};
 use super::{acl, names};
 use crate::events::{Error, Result, Timestamp};
 use crate::sql::rows::{BAD_TEXT, DAY, Datum, Decimal, OUT_OF_RANGE, Type};
+use crate::sql::session::settings::time_in;
 
 const NUMBERS: [Type; 6] = [Type::INT2, Type::INT4, Type::INT8, Type::NUMERIC, Type::FLOAT4, Type::FLOAT8];
 const TIMES: [Type; 3] = [Type::DATE, Type::TIMESTAMP, Type::TIMESTAMPTZ];
 
 fn is_oid(of: Type) -> bool {
     of == Type::OID || of.is_reg()
+}
+
+fn is_json(of: Type) -> bool {
+    matches!(of, Type::JSON | Type::JSONB)
 }
 
 /// How many steps up one of the ladders `to` is from `from`.
@@ -40,7 +46,8 @@ fn is_known(of: Type) -> bool {
         || of.is_number()
         || is_oid(of)
         || TIMES.contains(&of)
-        || matches!(of, Type::BOOL | Type::CHAR | Type::INTERVAL | Type::ACLITEM | Type::JSON | Type::NODE_TREE)
+        || matches!(of, Type::BOOL | Type::CHAR | Type::INTERVAL | Type::ACLITEM | Type::NODE_TREE)
+        || is_json(of)
         || of.element().is_some_and(is_known)
 }
 
@@ -51,6 +58,7 @@ pub fn is_allowed(from: Type, to: Type) -> bool {
         || (from != Type::UNKNOWN && is_implicit(from, to))
         || either(Type::is_number, Type::is_number)
         || either(Type::is_integer, is_oid)
+        || either(is_json, is_json)
         || either(|of| of == Type::INT4, |of| of == Type::BOOL)
         || either(|of| TIMES.contains(&of), |of| TIMES.contains(&of))
         || from.element().zip(to.element()).is_some_and(|(from, to)| is_allowed(from, to))
@@ -62,7 +70,12 @@ pub fn is_relabelling(from: Type, to: Type) -> bool {
         || (from.is_integer() && to.is_integer() && widening(from, to).is_some())
 }
 
-pub fn takes_catalog(of: Type) -> bool {
+/// Whether a literal is read when the query runs, as its value depends on the catalog, the clock or the time zone.
+pub fn is_read_late(of: Type) -> bool {
+    takes_catalog(of) || TIMES.contains(&of) || of == Type::JSONB
+}
+
+fn takes_catalog(of: Type) -> bool {
     of.is_reg() || of == Type::ACLITEM || of.element().is_some_and(takes_catalog)
 }
 
@@ -74,6 +87,7 @@ pub fn out_of_range(of: Type) -> Error {
 pub fn complete(env: &Env<'_>, value: Datum, to: Type) -> Result<Datum> {
     match (value, to.element()) {
         (Datum::Text(text), _) if to == Type::ACLITEM => acl::parse(env, &text),
+        (Datum::Text(text), _) if to == Type::JSONB => jsonb(&text),
         (Datum::Text(text), _) if to.is_reg() => Ok(names::label(env, to, names::resolve(env, to, &text)?)),
         (Datum::Int(oid), _) if to.is_reg() => Ok(names::label(env, to, oid as u32)),
         (Datum::Array(items), Some(element)) if takes_catalog(element) => {
@@ -88,11 +102,14 @@ fn parse(env: &Env<'_>, text: &str, to: Type) -> Result<Datum> {
         return Err(Error::new(BAD_TEXT, "invalid input syntax for type json"));
     }
     if TIMES.contains(&to) {
-        let now = env.scope.rights.at;
-        let day = |days: i64| Timestamp((now.0.div_euclid(DAY) + days).saturating_mul(DAY));
-        let named = [("now", now), ("today", day(0)), ("yesterday", day(-1)), ("tomorrow", day(1))];
-        if let Some((_, at)) = named.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim())) {
-            return cast(env, Datum::Time(*at), Type::TIMESTAMPTZ, to);
+        let (now, word) = (env.scope.rights.at, text.trim().to_ascii_lowercase());
+        if let Some((_, days)) = ["yesterday", "today", "tomorrow"].into_iter().zip(-1..).find(|day| day.0 == word) {
+            let midnight = Timestamp((to_local(env, now)?.0.div_euclid(DAY) + days).saturating_mul(DAY));
+            return cast(env, Datum::Date(midnight), Type::DATE, to);
+        } else if word == "now" || word.ends_with(" ago") {
+            return cast(env, Datum::Time(Timestamp::parse_relative(&word, now)?), Type::TIMESTAMPTZ, to);
+        } else if to == Type::TIMESTAMPTZ {
+            return time_in(env.scope.state, text.trim()).map(Datum::Time);
         }
     }
     complete(env, Datum::from_text(to, text)?, to)
@@ -122,10 +139,12 @@ pub fn cast(env: &Env<'_>, value: Datum, from: Type, to: Type) -> Result<Datum> 
         Datum::Float(float) if to == Type::NUMERIC => {
             Datum::Numeric(Decimal::parse(&format!("{float:.14e}")).ok_or_else(|| out_of_range(to))?.trimmed())
         }
-        Datum::Time(at) | Datum::LocalTime(at) | Datum::Date(at) => match to {
+        Datum::Time(_) if to == Type::TIMESTAMPTZ => value,
+        Datum::Time(at) => cast(env, Datum::LocalTime(to_local(env, at)?), Type::TIMESTAMP, to)?,
+        Datum::LocalTime(at) | Datum::Date(at) => match to {
             Type::DATE => Datum::date_of(at),
             Type::TIMESTAMP => Datum::LocalTime(at),
-            _ => Datum::Time(at),
+            _ => Datum::Time(from_local(env, at)?),
         },
         Datum::Array(items) | Datum::Vector(items) => {
             let (from, to) = (from.element().unwrap_or(from), to.element().unwrap_or(to));

@@ -50,7 +50,7 @@ impl<'a> Env<'a> {
             Facet::Object => own == namespace,
             Facet::Twin => matches!((own, namespace), ("relation", "type") | ("type", "relation")),
             Facet::Array => namespace == "type" && matches!(own, "relation" | "type"),
-            Facet::Role => false,
+            Facet::Role | Facet::Rule => false,
         };
         (is_it && (self.reads_the_past || self.is_live(object))).then_some(object)
     }

@@ -6,12 +6,13 @@ use std::sync::LazyLock;
 
 use crate::events::property::BUILTIN;
 use crate::events::{ObjectId, PrincipalId, TypeName, TypeRef};
-use crate::projections::{Catalog, Object};
+use crate::projections::{Catalog, Membership, Object};
 use crate::sql::scope::PG_CATALOG;
 use crate::sql::system::{BUILTIN_TYPES, SystemRelation, system_relations};
 
 pub const ROOT: u32 = 10;
 pub const DEFAULT_TABLESPACE: u32 = 1663;
+pub const CATALOG_SCHEMA: u32 = 11;
 pub const HEAP: u32 = 2;
 const FIRST_STOCK_ROLE: u32 = 7000;
 const FIRST_SYSTEM_VIEW: u32 = 12_000;
@@ -26,13 +27,15 @@ pub enum Facet {
     /// A table's row type, or a composite type's row in `pg_class`.
     Twin,
     Array,
+    /// The rule that a view is in `pg_rewrite`.
+    Rule,
 }
 
-const FACETS: [Facet; 4] = [Facet::Role, Facet::Object, Facet::Twin, Facet::Array];
+const FACETS: [Facet; 5] = [Facet::Role, Facet::Object, Facet::Twin, Facet::Array, Facet::Rule];
 
 /// Namespace, name and oid.
 const FIXED: [(&str, &str, u32); 5] = [
-    ("schema", PG_CATALOG, 11),
+    ("schema", PG_CATALOG, CATALOG_SCHEMA),
     ("schema", "public", 2200),
     ("database", "template1", 1),
     ("tablespace", "pg_default", DEFAULT_TABLESPACE),
@@ -78,16 +81,20 @@ pub fn is_catalog_table(system: SystemRelation) -> bool {
 }
 
 pub fn facet(id: u32, facet: Facet) -> u32 {
-    id.saturating_mul(4).saturating_add(FIRST_USER + facet as u32)
+    id.saturating_mul(FACETS.len() as u32).saturating_add(FIRST_USER + facet as u32)
 }
 
 fn split(oid: u32) -> Option<(u32, Facet)> {
-    oid.checked_sub(FIRST_USER).map(|number| (number / 4, FACETS[number as usize % 4]))
+    oid.checked_sub(FIRST_USER).map(|number| (number / FACETS.len() as u32, FACETS[number as usize % FACETS.len()]))
 }
 
 /// For a row that has no id, such as a membership.
 pub fn derived(parts: [u32; 3]) -> u32 {
     parts.iter().fold(0u32, |sum, part| (sum.rotate_left(11) ^ part).wrapping_mul(0x9E37_79B1)) | 1 << 31
+}
+
+pub fn of_membership(held: &Membership) -> u32 {
+    derived([held.role.0, held.member.0, held.grantor.0])
 }
 
 /// PUBLIC is 0.

@@ -20,7 +20,7 @@ pub struct Program {
     pub result: Projection,
     /// For each slot, whether anything reads it.
     pub used: Vec<bool>,
-    /// Literals that take the catalog to read, such as `'orders'::regclass`.
+    /// Literals that take the catalog or the session to read, such as `'orders'::regclass`.
     pub constants: Vec<Expr>,
     /// Each with whether it has a time clause.
     pub relations: Vec<(SystemRelation, bool)>,

@@ -68,7 +68,7 @@ pub fn returns_rows(routine: &Object) -> bool {
     routine.properties.text(RETURNS).is_some_and(|text| text.starts_with("SETOF ") || text.starts_with("TABLE("))
 }
 
-fn table_columns(env: &Env<'_>, routine: &Object) -> Option<Vec<Parameter>> {
+pub fn table_columns(env: &Env<'_>, routine: &Object) -> Option<Vec<Parameter>> {
     declared(env, routine.properties.text(RETURNS)?.strip_prefix("TABLE")?, [].iter())
 }
 

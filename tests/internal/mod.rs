@@ -8,5 +8,6 @@ mod export;
 mod histories;
 mod journal;
 mod layers;
+mod periods;
 mod projections;
 mod replay;

@@ -7,7 +7,7 @@ use crate::events::{Code, Error, Result};
 use crate::sql::cursor::parse_text;
 use crate::sql::rows::{Datum, Type};
 use crate::sql::scope::{PG_CATALOG, spell_path};
-use crate::sql::select::cast::{is_allowed, is_implicit, is_relabelling, takes_catalog};
+use crate::sql::select::cast::{is_allowed, is_implicit, is_read_late, is_relabelling};
 use crate::sql::select::plan::{Expr, Op, Shape};
 use crate::sql::select::unsupported;
 use crate::sql::types::{TypeSyntax, builtin_type};
@@ -60,16 +60,14 @@ impl Binder<'_> {
                     format!("cannot cast type {} to {}", from.spelling(), to.spelling()),
                 ));
             }
-            literal @ Expr::Literal(_) if takes_catalog(to) && from == Type::UNKNOWN => {
+            literal @ Expr::Literal(_) if is_read_late(to) && from == Type::UNKNOWN => {
                 let constant = Expr::Apply(Op::Cast(Type::TEXT, to), vec![literal]);
                 Expr::Constant(self.constants.iter().position(|known| *known == constant).unwrap_or_else(|| {
                     self.constants.push(constant);
                     self.constants.len() - 1
                 }))
             }
-            Expr::Literal(Datum::Text(text)) if from == Type::UNKNOWN && !is_relative_time(&text, to) => {
-                Expr::Literal(Datum::from_text(to, &text)?)
-            }
+            Expr::Literal(Datum::Text(text)) if from == Type::UNKNOWN => Expr::Literal(Datum::from_text(to, &text)?),
             Expr::Literal(Datum::Int(number)) if to == Type::OID => Expr::Literal(to.integer(number.into())?),
             expr if is_relabelling(from, to) => expr,
             expr => Expr::Apply(Op::Cast(from, to), vec![expr]),
@@ -149,9 +147,4 @@ impl Binder<'_> {
 
 pub fn type_syntax(written: &DataType) -> Result<TypeSyntax> {
     parse_text(&written.to_string(), TypeSyntax::parse)
-}
-
-/// Such a literal is read when the query runs.
-fn is_relative_time(text: &str, to: Type) -> bool {
-    matches!(to, Type::TIMESTAMPTZ | Type::TIMESTAMP | Type::DATE) && text.ends_with(['w', 'y', 'W', 'Y', 'o'])
 }

@@ -120,12 +120,7 @@ impl Binder<'_> {
             Ast::UnaryOp { op: UnaryOperator::Not, expr } => {
                 Ok(Typed::test(Op::Not, [self.expr_as(expr, Type::BOOL, "NOT")?]))
             }
-            Ast::UnaryOp { op: op @ (UnaryOperator::Minus | UnaryOperator::Plus), expr } => match &**expr {
-                Ast::Value(ast::ValueWithSpan { value: Value::Number(digits, _), .. }) => {
-                    number(&format!("{op}{digits}"))
-                }
-                _ => self.call_on(&op.to_string(), [&**expr]),
-            },
+            Ast::UnaryOp { op: op @ (UnaryOperator::Minus | UnaryOperator::Plus), expr } => self.signed(op, expr),
             Ast::Function(function) => self.function(function),
             Ast::Case { case_token: _, end_token: _, operand, conditions, else_result } => {
                 self.case(operand.as_deref(), conditions, else_result.as_deref())
@@ -145,6 +140,20 @@ impl Binder<'_> {
                 Ok(Typed::new(array(items), Shape { of: array_of(shape.of)?, ..shape }))
             }
             _ => self.special_call(ast),
+        }
+    }
+
+    /// In PostgreSQL a sign binds more tightly than `^`, and in `sqlparser` less.
+    fn signed(&mut self, sign: &UnaryOperator, value: &Ast) -> Result<Typed> {
+        match value {
+            Ast::Value(ast::ValueWithSpan { value: Value::Number(digits, _), .. }) => {
+                number(&format!("{sign}{digits}"))
+            }
+            Ast::BinaryOp { left, op: ast::BinaryOperator::PGExp, right } => {
+                let (base, power) = (deeper(|| self.signed(sign, left))?, self.expr(right)?);
+                self.operate("^", base, power)
+            }
+            _ => self.call_on(&sign.to_string(), [value]),
         }
     }
 

@@ -334,7 +334,10 @@ impl Binder<'_> {
                 refuse_if(written.len() > 1, "a function that returns one row in ROWS FROM")?;
                 (None, self.plain_call(name, arguments)?)
             };
-            let whole = || vec![Column::new(only_name.clone().unwrap_or_else(|| name.clone()), value.clone())];
+            let declared = call.as_ref().and_then(|(callee, _)| callee.function.returns.first());
+            let declared = declared.map(|result| result.name.clone()).filter(|name| !name.is_empty());
+            let whole =
+                || vec![Column::new(declared.or(only_name.clone()).unwrap_or_else(|| name.clone()), value.clone())];
             let parts = fields(&value).unwrap_or_else(|_| whole());
             let (slots, columns) = self.fresh(&parts);
             all_slots.extend(&slots);

@@ -6,6 +6,7 @@ mod call;
 mod coerce;
 mod expr;
 mod from;
+mod group;
 mod join;
 mod label;
 mod operator;

@@ -101,6 +101,12 @@ impl Binder<'_> {
                 };
                 self.scalar(function, vec![left, right])
             }
+            None if [&left, &right].iter().all(|side| matches!(side.shape.of, Type::JSONB | Type::UNKNOWN))
+                && symbol == "||"
+                && [left.shape.of, right.shape.of].contains(&Type::JSONB) =>
+            {
+                self.scalar(symbol, vec![left, right])
+            }
             None if symbol == "||" && (is_text(&left) || is_text(&right)) => {
                 let operands = vec![self.convert(left, Type::TEXT)?, self.convert(right, Type::TEXT)?];
                 self.scalar(symbol, operands)

@@ -97,21 +97,21 @@ impl Binder<'_> {
         }
         let order = self.order_by(order, &columns)?;
         let distinct = self.distinct(distinct.as_ref(), &columns, &order)?;
-        let keys = self.within(Clause::GroupBy, |binder| binder.group_by(group_by, &columns))?;
+        let (keys, sets) = self.within(Clause::GroupBy, |binder| binder.group_by(group_by, &columns))?;
         let having = having
             .as_ref()
             .map(|having| self.within(Clause::Having, |binder| binder.expr_as(having, Type::BOOL, "HAVING")));
         let having = having.transpose()?;
 
-        if !keys.is_empty() || having.is_some() || !self.level.aggregates.is_empty() {
+        if !group_by.is_empty() || having.is_some() || !self.level.aggregates.is_empty() {
             let early = self.sets_behind(&keys);
             live.extend(early.iter().flat_map(|call| &call.slots));
             let results = columns.iter().map(|column| &column.value.expr).chain(order.iter().map(|key| &key.value));
-            self.check_grouping(results.chain(distinct.iter().flatten()).chain(&having), &keys, &live)?;
-            let (input, aggregates) = (expand(plan, early).into(), std::mem::take(&mut self.level.aggregates));
+            self.check_grouping(results.chain(distinct.iter().flatten()).chain(&having), &keys, &sets, &live)?;
+            let (input, aggregates) = (expand(plan, early), std::mem::take(&mut self.level.aggregates));
             let kept = live.clone();
             live.extend(aggregates.iter().map(|(slot, _)| slot));
-            plan = Plan::Group { input, keys, kept, aggregates };
+            plan = self.grouped(input, &keys, sets, &kept, &aggregates)?;
             plan = having.into_iter().map(Plan::Filter).fold(plan, Plan::then);
         }
         refuse_if(self.level.windows.len() + self.level.sets.len() > 200, "so many window or set-returning functions")?;
@@ -186,7 +186,7 @@ impl Binder<'_> {
         found.map(|column| Ok(self.copy(&column.value)?.expr)).transpose()
     }
 
-    fn result_or_expr(&mut self, written: &Ast, columns: &[Column]) -> Result<Expr> {
+    pub(super) fn result_or_expr(&mut self, written: &Ast, columns: &[Column]) -> Result<Expr> {
         self.result_named(written, columns)?.map_or_else(|| Ok(self.settled(written)?.expr), Ok)
     }
 
@@ -223,27 +223,6 @@ impl Binder<'_> {
         }
     }
 
-    /// Here a bare name is an input column first, and only then a result.
-    fn group_by(&mut self, written: &[Ast], columns: &[Column]) -> Result<Vec<Expr>> {
-        let mut keys = vec![];
-        for key in
-            written.iter().flat_map(|key| if let Ast::Tuple(keys) = key { keys } else { std::slice::from_ref(key) })
-        {
-            refuse_if(matches!(key, Ast::Rollup(_) | Ast::Cube(_) | Ast::GroupingSets(_)), "a grouping set")?;
-            let mut inputs = self.level.visible.iter().flat_map(|names| &names.columns);
-            let is_input = matches!(key, Ast::Identifier(name) if inputs.any(|column| column.name == ident(name)));
-            keys.push(self.result_or_expr(key, if is_input { &[] } else { columns })?);
-        }
-        let late =
-            self.level.aggregates.iter().map(|(slot, _)| *slot).chain(self.level.windows.iter().map(|(slot, _)| *slot));
-        let late: Slots = late.collect();
-        if keys.iter().all(|key| key.free().is_disjoint(&late)) {
-            Ok(keys)
-        } else {
-            Err(Error::new(GROUPING, "aggregate functions are not allowed in GROUP BY"))
-        }
-    }
-
     /// Takes out the set-returning calls that the keys rest on, which must run before the grouping.
     fn sets_behind(&mut self, keys: &[Expr]) -> Vec<SetCall> {
         let (mut needed, mut found): (Slots, _) = (keys.iter().flat_map(Expr::free).collect(), vec![]);
@@ -261,10 +240,12 @@ impl Binder<'_> {
         &'e self,
         results: impl Iterator<Item = &'e Expr>,
         keys: &[Expr],
+        sets: &[Vec<Expr>],
         inputs: &[Slot],
     ) -> Result<()> {
         let ranges = || self.level.visible.iter().flat_map(|names| &names.ranges);
-        let settled = ranges().filter(|range| range.key.is_some_and(|key| keys.contains(&Expr::Slot(key))));
+        let settled =
+            ranges().filter(|range| range.key.is_some_and(|key| sets.iter().all(|set| set.contains(&Expr::Slot(key)))));
         let settled: Slots =
             settled.flat_map(|range| &range.columns).flat_map(|column| column.value.expr.free()).collect();
         let loose = inputs

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use super::strings::joined;
 use super::{Call, Library, ok, set};
-use crate::sql::rows::Datum;
+use crate::sql::rows::{Datum, Type};
 
 pub fn add(library: &mut Library) {
     library.rows("unnest(anyarray) anyelement", |call| set(call.items(0).to_vec()));
@@ -21,7 +21,11 @@ pub fn add(library: &mut Library) {
             numbered.filter(|(_, at)| (call.int(1)..=call.int(2)).contains(at)).map(|(item, _)| item.clone()),
         ))
     });
-    library.strict("array_length(anyarray, int4) int4", |call| ok(bounds(call).map(|_| call.items(0).len())));
+    library.strict("array_length(anyarray, int4) int4", |call| {
+        // An ACL that has lost its last entry keeps its dimension, by which psql knows to print "(none)".
+        let is_acl = call.int(1) == 1 && call.callee.arguments[0].of.element() == Some(Type::ACLITEM);
+        ok((is_acl || bounds(call).is_some()).then(|| call.items(0).len()))
+    });
     library.strict("array_lower(anyarray, int4) int4", |call| ok(bounds(call).map(|bounds| *bounds.start())));
     library.strict("array_upper(anyarray, int4) int4", |call| ok(bounds(call).map(|bounds| *bounds.end())));
     library.strict("array_ndims(anyarray) int4", |call| ok(call.items(0).first().map(|_| 1)));

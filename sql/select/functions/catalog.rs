@@ -7,7 +7,6 @@ use crate::projections::Object;
 use crate::sql::parameters::{SERVER_VERSION, show};
 use crate::sql::rows::{Datum, Type};
 use crate::sql::scope::Relation;
-use crate::sql::select::relations::class_of;
 use crate::sql::select::{Effect, names, oids, routines};
 
 pub fn add(library: &mut Library) {
@@ -62,7 +61,7 @@ pub fn add(library: &mut Library) {
     });
     // Expressions are kept as they were written.
     library.strict("pg_get_expr(pg_node_tree, oid, bool?) text", |call| ok(call.text(0)));
-    library.strict("obj_description shobj_description(oid, name?) text", description);
+    library.strict("obj_description(oid, name?) text", description);
     library.strict("pg_encoding_to_char(int4) name", |call| ok(if call.int(0) == 6 { "UTF8" } else { "" }));
     library.strict("pg_relation_is_publishable(regclass) bool", |call| {
         ok(call
@@ -86,6 +85,7 @@ pub fn add(library: &mut Library) {
     // What is not recorded is unknown. psql's longer listings ask for these.
     for signature in [
         "col_description(oid, int4) text",
+        "shobj_description(oid, name) text",
         "pg_table_size pg_relation_size pg_total_relation_size pg_indexes_size(regclass) int8",
         "pg_database_size pg_tablespace_size(name) int8",
         "pg_database_size pg_tablespace_size(oid) int8",
@@ -175,23 +175,8 @@ fn routine<'a>(call: &Call<'a>) -> Option<&'a Object> {
     call.env.object(call.oid(0), "function")
 }
 
+/// Only schemas keep their comments.
 fn description(call: &Call<'_>) -> Result<Datum> {
-    let (env, oid, class) = (call.env, call.oid(0), call.get(1).as_str());
-    let (catalog, database) = (env.catalog, env.scope.state.database);
-    let properties = match class {
-        Some("pg_authid") => {
-            oids::role(catalog, oid).and_then(|id| catalog.principal(id).ok()).map(|role| &role.attributes)
-        }
-        Some("pg_largeobject") => {
-            catalog.child(database, "large object", &oid.to_string()).map(|object| &object.properties)
-        }
-        _ => {
-            let object = oids::object(catalog, database, oid).and_then(|(object, _)| catalog.object(object.id).ok());
-            let is_it = |object: &&Object| {
-                oids::of_object(catalog, object) == oid && class.is_none_or(|class| class == class_of(catalog, object))
-            };
-            object.filter(is_it).map(|object| &object.properties)
-        }
-    };
-    ok(properties.and_then(|properties| properties.text(COMMENT)))
+    let schema = call.env.object(call.oid(0), "schema").filter(|_| matches!(call.text(1), "" | "pg_namespace"));
+    ok(schema.and_then(|schema| schema.properties.text(COMMENT)))
 }

@@ -1,9 +1,11 @@
 //! The built-in functions and operators. Each file lists its own, with their signatures as text.
 
+mod addresses;
 mod aggregates;
 mod arrays;
 mod catalog;
 mod json;
+mod jsonb;
 mod numbers;
 mod patterns;
 mod privileges;
@@ -14,6 +16,8 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 pub use self::aggregates::Place;
+pub use self::jsonb::canonical as jsonb;
+pub use self::times::{from_local, to_local};
 use super::env::Env;
 use super::plan::Callee;
 use crate::events::{Code, Error, Result};
@@ -162,7 +166,9 @@ pub fn overloads(name: &str) -> &'static [Function] {
     static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
         let mut library = Library::default();
         let data = [numbers::add, strings::add, patterns::add, arrays::add, times::add, json::add, aggregates::add];
-        data.into_iter().chain([catalog::add, privileges::add]).for_each(|add: fn(&mut Library)| add(&mut library));
+        data.into_iter()
+            .chain([jsonb::add, catalog::add, addresses::add, privileges::add])
+            .for_each(|add: fn(&mut Library)| add(&mut library));
         library
     });
     LIBRARY.0.get(name).map_or(&[], Vec::as_slice)

@@ -6,9 +6,11 @@ use crate::events::{Code, Error, ObjectId, PrincipalId, Result, TypeName};
 use crate::projections::{Follow, Object, Privileges, Rights, Target};
 use crate::sql::cursor::parse_text;
 use crate::sql::rows::{Datum, Type};
-use crate::sql::scope::Relation;
+use crate::sql::scope::{PG_CATALOG, Relation};
 use crate::sql::select::{acl, names, oids, relations};
+use crate::sql::signature::RoutineName;
 use crate::sql::types::TypeSyntax;
+use crate::sql::usage::Builtin;
 
 pub fn add(library: &mut Library) {
     let tests: [(&str, &[&str], Scalar); 14] = [
@@ -277,12 +279,32 @@ fn on_column(call: &Call<'_>) -> Result<Datum> {
 fn on_object(call: &Call<'_>, kind: &str) -> Result<Datum> {
     let (question, env) = (Question::new(call, kind, 1)?, call.env);
     let object = match &question.about[0] {
-        Datum::Text(name) if kind == "function" => Some(names::routine(env, name, true)?),
+        Datum::Text(name) if kind == "function" => match names::routine(env, name, true) {
+            Err(error) if error.code == Code::NO_FUNCTION => return on_builtin_function(&question, name, error),
+            found => Some(found?),
+        },
         Datum::Text(name) => Some(env.scope.unqualified(kind, name)?),
         oid => oid.as_int().and_then(|oid| env.object(oid as u32, kind)),
     };
     // PostgreSQL answers for a superuser before it looks for the object.
     ok(object.map(|object| question.on(object)).or(question.rights.is_superuser.then_some(true)))
+}
+
+/// One that nobody has granted on. It is known by its name alone.
+fn on_builtin_function(question: &Question<'_>, text: &str, missing: Error) -> Result<Datum> {
+    let builtin = match &parse_text(text, RoutineName::parse)?.path[..] {
+        [name] => Builtin::function(name),
+        [schema, name] if &**schema == PG_CATALOG => Builtin::function(name),
+        _ => None,
+    };
+    let (is_closed, rights) = (builtin.ok_or(missing)?.is_closed(), &question.rights);
+    let allowed = question.on_builtin(if is_closed { "" } else { "EXECUTE" });
+    let monitors = |name| rights.catalog.principal_named(name).is_some_and(|role| rights.inherits(role.id));
+    if is_closed && !allowed && ["pg_monitor", "pg_read_all_stats"].into_iter().any(monitors) {
+        let message = "grantlog does not record which system functions the monitoring roles may call";
+        return Err(Error::new(Code::NOT_SUPPORTED, message));
+    }
+    ok(allowed)
 }
 
 fn on_type(call: &Call<'_>) -> Result<Datum> {

@@ -1,5 +1,7 @@
 //! Strings. Letter case is that of the C locale, in which only ASCII has any.
 
+use md5::{Digest, Md5};
+
 use super::{Body, Call, Library, bad_value, ok, set};
 use crate::events::{Code, Error, Result};
 use crate::projections::quote;
@@ -11,6 +13,16 @@ pub fn add(library: &mut Library) {
     library.strict("||(text, text) text", |call| ok([call.text(0), call.text(1)].concat()));
     library.strict("length char_length character_length(text) int4", |call| ok(call.text(0).chars().count()));
     library.strict("octet_length(text) int4", |call| ok(call.text(0).len()));
+    library.strict("md5(text) text", |call| {
+        ok(Md5::digest(call.text(0)).iter().map(|byte| format!("{byte:02x}")).collect::<String>())
+    });
+    library.rows("pg_options_to_table(text[]) option_name text, option_value text", |call| {
+        let row = |option: &str| {
+            let (name, value) = option.split_once('=').map_or((option, None), |(name, value)| (name, Some(value)));
+            Datum::Record([name.into(), value.into()].into())
+        };
+        set(call.items(0).iter().filter_map(Datum::as_str).map(row).collect::<Vec<_>>())
+    });
     library.strict("lower(text) text", |call| ok(call.text(0).to_ascii_lowercase()));
     library.strict("upper(text) text", |call| ok(call.text(0).to_ascii_uppercase()));
     library.strict("initcap(text) text", |call| {

@@ -1,4 +1,4 @@
-//! Times and intervals, in UTC.
+//! Times and intervals. A day is that of the session's time zone, but always 24 hours long.
 
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
@@ -7,12 +7,14 @@ use super::numbers::float;
 use super::{Call, Library, bad_value, ok, set};
 use crate::events::{Code, Error, Result, Timestamp};
 use crate::sql::rows::{DAY, Datum, Decimal, Interval, SECOND, Type};
+use crate::sql::select::env::Env;
 use crate::sql::select::unsupported;
 
 pub fn add(library: &mut Library) {
     let now = "now current_timestamp transaction_timestamp statement_timestamp clock_timestamp";
-    for signature in [&format!("{now}() timestamptz"), "localtimestamp() timestamp", "current_date() date"] {
-        library.strict(signature, |call| typed(call, Some(call.env.scope.rights.at)));
+    library.strict(&format!("{now}() timestamptz"), |call| ok(call.env.scope.rights.at));
+    for signature in ["localtimestamp() timestamp", "current_date() date"] {
+        library.strict(signature, |call| typed(call, Some(to_local(call.env, call.env.scope.rights.at)?)));
     }
     library.strict("+(date, int4) date", |call| typed(call, shifted(time(call, 0), days(call.int(1)))));
     library.strict("-(date, int4) date", |call| typed(call, shifted(time(call, 0), days(-call.int(1)))));
@@ -30,6 +32,11 @@ pub fn add(library: &mut Library) {
     }
     for of in ["timestamptz", "timestamp"] {
         library.strict(&format!("-({of}, {of}) interval"), |call| between(call).map(Datum::Interval));
+        library.strict(&format!("age({of}, {of}) interval"), |call| age(local(call, 0)?, local(call, 1)?));
+        library.strict(&format!("age({of}) interval"), |call| {
+            let now = to_local(call.env, call.env.scope.rights.at)?;
+            age(Timestamp(now.0 - now.0.rem_euclid(DAY)), local(call, 0)?)
+        });
         library.strict(&format!("date_trunc(text, {of}) {of}"), truncate);
         library.strict(&format!("to_char({of}, text) text"), to_char);
         library.rows(&format!("generate_series({of}, {of}, interval) {of}"), |call| {
@@ -53,13 +60,10 @@ pub fn add(library: &mut Library) {
         typed(call, Some(Timestamp((float(call.get(0)) * 1e6).round() as i64)))
     });
     library.strict("timezone(text, timestamptz) timestamp", |call| {
-        let (at, zone) = (time(call, 1), zone(call)?);
-        typed(call, at.instant().map_or(Some(at), |instant| in_zone(zone.to_datetime(instant), &TimeZone::UTC)))
+        wall_clock(time(call, 1), call.text(0)).map(Datum::LocalTime)
     });
-    library.strict("timezone(text, timestamp) timestamptz", |call| {
-        let (at, zone) = (time(call, 1), zone(call)?);
-        typed(call, civil(at).map_or(Some(at), |civil| in_zone(civil, &zone)))
-    });
+    library
+        .strict("timezone(text, timestamp) timestamptz", |call| instant(time(call, 1), call.text(0)).map(Datum::Time));
     library.strict("+(interval, interval) interval", |call| length(interval(call, 0).plus(interval(call, 1))));
     library.strict("-(interval, interval) interval", |call| {
         length(interval(call, 1).negated().and_then(|less| less.plus(interval(call, 0))))
@@ -110,8 +114,47 @@ fn in_zone(civil: DateTime, zone: &TimeZone) -> Option<Timestamp> {
     zone.to_ambiguous_timestamp(civil).later().ok().map(|instant| Timestamp(instant.as_microsecond()))
 }
 
-fn zone(call: &Call<'_>) -> Result<TimeZone> {
-    TimeZone::get(call.text(0)).map_err(|_| bad_value(format!("time zone \"{}\" not recognized", call.text(0))))
+fn zone(name: &str) -> Result<TimeZone> {
+    let unknown = || bad_value(format!("time zone \"{name}\" not recognized")).with_hint("name a place: Europe/Paris");
+    TimeZone::get(name).map_err(|_| unknown())
+}
+
+fn wall_clock(at: Timestamp, name: &str) -> Result<Timestamp> {
+    let zone = zone(name)?;
+    at.instant().map_or(Some(at), |instant| in_zone(zone.to_datetime(instant), &TimeZone::UTC)).ok_or_else(overflow)
+}
+
+fn instant(wall_clock: Timestamp, name: &str) -> Result<Timestamp> {
+    let zone = zone(name)?;
+    civil(wall_clock).map_or(Some(wall_clock), |civil| in_zone(civil, &zone)).ok_or_else(overflow)
+}
+
+/// What a clock in the session's time zone shows at that moment.
+pub fn to_local(env: &Env<'_>, at: Timestamp) -> Result<Timestamp> {
+    env.scope.state.setting("timezone").map_or(Ok(at), |name| wall_clock(at, name))
+}
+
+pub fn from_local(env: &Env<'_>, at: Timestamp) -> Result<Timestamp> {
+    env.scope.state.setting("timezone").map_or(Ok(at), |name| instant(at, name))
+}
+
+fn local(call: &Call<'_>, at: usize) -> Result<Timestamp> {
+    if let Datum::Time(moment) = call.get(at) { to_local(call.env, *moment) } else { Ok(time(call, at)) }
+}
+
+/// Field by field. Days are borrowed from the month of the earlier time.
+fn age(later: Timestamp, earlier: Timestamp) -> Result<Datum> {
+    let (low, high) = (later.min(earlier), later.max(earlier));
+    let (from, to) = civil(low).zip(civil(high)).ok_or_else(|| unsupported("an infinite interval"))?;
+    let micros = high.0.rem_euclid(DAY) - low.0.rem_euclid(DAY);
+    let days = i32::from(to.day() - from.day()) - i32::from(micros < 0);
+    let months = (i32::from(to.year()) - i32::from(from.year())) * 12 + i32::from(to.month() - from.month());
+    let span = Interval {
+        months: months - i32::from(days < 0),
+        days: days + if days < 0 { from.days_in_month().into() } else { 0 },
+        micros: micros.rem_euclid(DAY),
+    };
+    length(if later < earlier { span.negated() } else { Some(span) })
 }
 
 fn shifted(at: Timestamp, by: Option<Interval>) -> Option<Timestamp> {
@@ -139,7 +182,7 @@ fn no_unit(call: &Call<'_>) -> Error {
 }
 
 fn truncate(call: &Call<'_>) -> Result<Datum> {
-    let at = time(call, 1);
+    let at = local(call, 1)?;
     let Some(civil) = civil(at) else { return typed(call, Some(at)) };
     let down_to = |step: i64, from: i64| Some(Timestamp(at.0 - (at.0 - from).rem_euclid(step)));
     let month = |month| in_zone(DateTime::new(civil.year(), month, 1, 0, 0, 0, 0).ok()?, &TimeZone::UTC);
@@ -151,11 +194,14 @@ fn truncate(call: &Call<'_>) -> Result<Datum> {
         "week" => down_to(7 * DAY, 4 * DAY),
         other => down_to(Interval::unit(other).ok_or_else(|| no_unit(call))?.length() as i64, 0),
     };
-    typed(call, start)
+    match start {
+        Some(start) if call.callee.returns == Type::TIMESTAMPTZ => from_local(call.env, start).map(Datum::Time),
+        _ => typed(call, start),
+    }
 }
 
 fn part(call: &Call<'_>) -> Result<Option<Decimal>> {
-    let at = time(call, 1);
+    let at = if unit(call) == "epoch" { time(call, 1) } else { local(call, 1)? };
     let (year, month, day, micros, epoch) = match (call.get(1), civil(at)) {
         (Datum::Interval(span), _) => {
             // A year counts as 365¼ days.
@@ -197,7 +243,7 @@ fn to_char(call: &Call<'_>) -> Result<Datum> {
         ("US", "%6f"),
         ("Mon", "%b"),
     ];
-    let Some(civil) = civil(time(call, 0)) else { return Ok(Datum::Null) };
+    let Some(civil) = civil(local(call, 0)?) else { return Ok(Datum::Null) };
     let mut text = String::new();
     for (mut rest, is_quoted) in call.text(1).split('"').zip([false, true].into_iter().cycle()) {
         while let Some(letter) = rest.chars().next() {

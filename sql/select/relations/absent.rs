@@ -1,4 +1,4 @@
-//! Things that a store never holds, but that psql's `\d` and the drivers join to. These relations have no rows.
+//! Things that a store does not keep, but that psql's `\d` and the drivers join to. These relations have no rows.
 
 use crate::sql::rows::{Datum, Type};
 
@@ -11,6 +11,8 @@ macro_rules! empty {
 empty! {
     pg_attrdef { oid: OID, adrelid: OID, adnum: INT2, adbin: NODE_TREE }
     pg_collation { oid: OID, collname: NAME, collnamespace: OID, collowner: OID }
+    pg_index { indexrelid: OID, indrelid: OID, indisunique: BOOL, indisprimary: BOOL, indisvalid: BOOL }
+    pg_shdescription { objoid: OID, classoid: OID, description: TEXT }
     pg_enum { oid: OID, enumtypid: OID, enumsortorder: FLOAT4, enumlabel: NAME }
     pg_range { rngtypid: OID, rngsubtype: OID, rngmultitypid: OID }
     pg_constraint {

@@ -92,6 +92,11 @@ relations! { "pg_catalog":
         hastriggers: BOOL,
         rowsecurity: BOOL = class.has(ROW_SECURITY),
     }
+    pg_stat_user_tables(view) for class in classes(view, "rpm").into_iter().filter(|class| class.system.is_none()) => {
+        relid: OID = class.oid,
+        schemaname: NAME = view.name_of(class.schema),
+        relname: NAME = class.name,
+    }
     pg_views(view) for class in classes(view, "v") => {
         schemaname: NAME = view.name_of(class.schema),
         viewname: NAME = class.name,
@@ -143,7 +148,7 @@ relations! { "pg_catalog":
         inhseqno: INT4 = Datum::Int(number),
         inhdetachpending: BOOL = false,
     }
-    pg_policy(view) for policy in policies(view) => {
+    pg_policy(view) for policy in view.objects(&["policy"]) => {
         oid: OID = view.oid(policy),
         polname: NAME = &policy.name,
         polrelid: OID = view.oid_of(policy.parent),
@@ -159,7 +164,7 @@ relations! { "pg_catalog":
         polqual: NODE_TREE = policy.properties.text(USING),
         polwithcheck: NODE_TREE = policy.properties.text(WITH_CHECK),
     }
-    pg_policies(view) for policy in policies(view) => {
+    pg_policies(view) for policy in view.objects(&["policy"]) => {
         schemaname: NAME = view.catalog.object_ever(policy.parent).and_then(|table| view.name_of(table.parent)),
         tablename: NAME = view.name_of(policy.parent),
         policyname: NAME = &policy.name,
@@ -309,13 +314,6 @@ fn all_attributes<'a>(view: &View<'a>) -> impl Iterator<Item = (Class<'a>, Attri
 
 fn is_parent(link: &Link) -> bool {
     matches!(link.kind, LinkKind::PartitionOf | LinkKind::Inherits)
-}
-
-/// In order of name, in which PostgreSQL's index yields them to `\dp`.
-fn policies<'a>(view: &View<'a>) -> Vec<&'a Object> {
-    let mut policies = view.objects(&["policy"]);
-    policies.sort_by_key(|policy| (policy.parent, &policy.name));
-    policies
 }
 
 fn command(policy: &Object) -> &str {

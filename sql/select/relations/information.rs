@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::View;
 use super::classes::{Class, attributes, classes};
 use crate::events::property::{FORM, SECURITY_DEFINER};
-use crate::events::{ColumnId, Name, PrincipalId};
+use crate::events::{ColumnId, LinkKind, Name, PrincipalId};
 use crate::projections::{Object, Privileges};
 use crate::sql::rows::{Datum, Type};
 use crate::sql::select::oids;
@@ -144,9 +144,18 @@ with_twins! {
         character_maximum_length: INT4,
         numeric_precision: INT4,
         numeric_scale: INT4,
+        udt_name: NAME = column.data_type.and_then(|oid| type_name(view, oid)),
+    }
+    view_table_usage(view) for (shown, table) in view_tables(view) => {
+        view_catalog: NAME = view.name_of(view.database),
+        view_schema: NAME = view.name_of(shown.parent),
+        view_name: NAME = &shown.name,
+        table_catalog: NAME = view.name_of(view.database),
+        table_schema: NAME = view.name_of(table.parent),
+        table_name: NAME = &table.name,
     }
     sequences(view) for sequence in accessible(view, "sequence").filter(|sequence| {
-        sequence.links_of(crate::events::LinkKind::PartOf).next().is_none()
+        sequence.links_of(LinkKind::PartOf).next().is_none()
     }) => {
         sequence_catalog: NAME = view.name_of(view.database),
         sequence_schema: NAME = view.name_of(sequence.parent),
@@ -320,6 +329,28 @@ fn may_see_column(view: &View<'_>, class: Class<'_>, number: u32) -> bool {
     let holds_any =
         |object| !rights.held(crate::projections::Target { object, column: Some(ColumnId(number)) }).is_empty();
     view.is_past || class.object.is_none_or(|object| rights.owns(object) || holds_any(object))
+}
+
+/// Each view, with what it reads of the relations that an enabled role owns.
+fn view_tables<'a>(view: &View<'a>) -> impl Iterator<Item = (&'a Object, &'a Object)> {
+    let views = view.objects(&["table"]).into_iter().filter(|object| view.kind(object) == "view");
+    let pairs = views.flat_map(move |shown| {
+        let read: BTreeSet<_> = shown.links_of(LinkKind::Reads).map(|link| link.target).collect();
+        read.into_iter().filter_map(move |id| Some((shown, view.catalog.object(id).ok()?)))
+    });
+    pairs
+        .filter(|(_, table)| is_standard_table(view, table) && table.owner.is_some_and(|owner| is_enabled(view, owner)))
+}
+
+/// As in `pg_type`. NULL for a domain and for an extension's type.
+fn type_name(view: &View<'_>, oid: u32) -> Option<String> {
+    let element = Type(oid).element().and_then(Type::builtin);
+    match (Type(oid).builtin(), element, oids::object(view.catalog, view.database, oid)) {
+        (Some(builtin), ..) => Some(builtin.name.into()),
+        (_, Some(element), _) => Some(format!("_{}", element.name)),
+        (.., Some((object, oids::Facet::Array))) => Some(format!("_{}", object.name)),
+        (.., found) => found.filter(|(object, _)| view.kind(object) != "domain").map(|(it, _)| it.name.to_string()),
+    }
 }
 
 /// NULL for a domain, whose base type is not recorded.

@@ -43,6 +43,7 @@ macro_rules! relations {
 
 mod absent;
 mod classes;
+mod depends;
 mod grantlog;
 mod information;
 mod objects;
@@ -52,6 +53,7 @@ mod view;
 pub mod xtdb;
 
 pub use self::objects::class_of;
+pub use self::roles::default_oid;
 pub use self::view::{Focus, View};
 use crate::events::profile::Past;
 use crate::events::{Code, Error, ObjectId, Result};
@@ -98,7 +100,16 @@ impl Relation {
 }
 
 fn modelled(system: SystemRelation) -> Option<&'static Relation> {
-    let lists = [roles::ALL, classes::ALL, types::ALL, objects::ALL, information::ALL, grantlog::ALL, absent::ALL];
+    let lists = [
+        roles::ALL,
+        classes::ALL,
+        types::ALL,
+        objects::ALL,
+        depends::ALL,
+        information::ALL,
+        grantlog::ALL,
+        absent::ALL,
+    ];
     lists.into_iter().flatten().find(|relation| relation.name == system.name && relation.schema == system.schema)
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::View;
 use super::roles::{default_oid, memberships};
 use crate::events::property::{BUILTIN, COMMENT, CONNECTION_LIMIT, NO_CONNECTIONS, TEMPLATE, UNTRUSTED};
-use crate::events::{Name, ObjectId, PrincipalId};
+use crate::events::{ObjectId, PrincipalId};
 use crate::projections::{Catalog, Object};
 use crate::sql::rows::{Datum, Type};
 use crate::sql::scope::PG_CATALOG;
@@ -103,16 +103,11 @@ relations! { "pg_catalog":
         amhandler: REGPROC,
         amtype: CHAR = "t",
     }
-    pg_description(view) for (oid, class, text) in comments(view, false) => {
-        objoid: OID = oid,
-        classoid: OID = oids::of_system(PG_CATALOG, class),
+    pg_description(view) for schema in view.objects(&["schema"]).into_iter().filter(|it| it.properties.has(COMMENT)) => {
+        objoid: OID = view.oid(schema),
+        classoid: OID = oids::of_system(PG_CATALOG, "pg_namespace"),
         objsubid: INT4 = 0,
-        description: TEXT = text,
-    }
-    pg_shdescription(view) for (oid, class, text) in comments(view, true) => {
-        objoid: OID = oid,
-        classoid: OID = oids::of_system(PG_CATALOG, class),
-        description: TEXT = text,
+        description: TEXT = schema.properties.text(COMMENT),
     }
     pg_shdepend(view) for ((database, class, oid, column), role, why) in dependencies(view) => {
         dbid: OID = database,
@@ -152,19 +147,6 @@ fn extensions<'a>(view: &View<'a>) -> impl Iterator<Item = &'a Object> {
         .filter(|object| (view.kind(object) == "language") == (&*object.name == "plpgsql"))
 }
 
-fn comments<'a>(view: &View<'a>, shared: bool) -> Vec<(u32, &'static str, &'a Name)> {
-    let objects = view.everything().into_iter().filter(|object| (object.parent == ObjectId::SYSTEM) == shared);
-    let of_object = |object: &'a Object| {
-        let text = object.properties.text(COMMENT).filter(|_| view.is_near(object))?;
-        Some((view.oid(object), class_of(view.catalog, object), text))
-    };
-    let roles = view.principals().into_iter().filter(|_| shared);
-    objects
-        .filter_map(of_object)
-        .chain(roles.filter_map(|role| Some((view.role(role.id), "pg_authid", role.attributes.text(COMMENT)?))))
-        .collect()
-}
-
 /// Database, class, oid and column.
 type Dependent = (u32, &'static str, u32, u32);
 
@@ -187,11 +169,7 @@ fn dependencies(view: &View<'_>) -> BTreeSet<(Dependent, PrincipalId, &'static s
         found.insert((at, creator, "o"));
     }
     for held in memberships(view) {
-        found.insert((
-            (0, "pg_auth_members", oids::derived([held.role.0, held.member.0, held.grantor.0]), 0),
-            held.grantor,
-            "a",
-        ));
+        found.insert(((0, "pg_auth_members", oids::of_membership(held), 0), held.grantor, "a"));
     }
     found.retain(|(_, role, _)| view.role(*role) >= oids::FIRST_USER);
     found

@@ -75,7 +75,7 @@ relations! { "pg_catalog":
         ),
     }
     pg_auth_members(view) for held in memberships(view) => {
-        oid: OID = oids::derived([held.role.0, held.member.0, held.grantor.0]),
+        oid: OID = oids::of_membership(held),
         roleid: OID = view.role(held.role),
         member: OID = view.role(held.member),
         grantor: OID = view.role(held.grantor),
@@ -108,7 +108,7 @@ relations! { "pg_catalog":
             Some(Settable::BySuperuser) => "superuser",
             _ => "internal",
         },
-        vartype: TEXT,
+        vartype: TEXT = setting_type(name, default),
         source: TEXT = view.env.scope.state.setting(&name.to_ascii_lowercase()).map_or("default", |_| "session"),
         min_val: TEXT,
         max_val: TEXT,
@@ -118,6 +118,17 @@ relations! { "pg_catalog":
         sourcefile: TEXT,
         sourceline: INT4,
         pending_restart: BOOL = false,
+    }
+}
+
+fn setting_type(name: &str, default: &str) -> &'static str {
+    const ENUMS: &str = "backslash_quote bytea_output client_min_messages default_transaction_isolation IntervalStyle \
+        log_statement password_encryption session_replication_role synchronous_commit transaction_isolation xmloption";
+    match default {
+        _ if ENUMS.split(' ').any(|known| known == name) => "enum",
+        "on" | "off" => "bool",
+        _ if default.trim_end_matches("MB").parse::<i64>().is_ok() => "integer",
+        _ => "string",
     }
 }
 
@@ -173,7 +184,7 @@ fn family_code(family: &str) -> &'static str {
     }
 }
 
-pub(super) fn default_oid(creator: PrincipalId, scope: &crate::events::DefaultsScope) -> u32 {
+pub fn default_oid(creator: PrincipalId, scope: &crate::events::DefaultsScope) -> u32 {
     oids::derived([
         creator.0,
         scope.schema.unwrap_or(scope.database).0,

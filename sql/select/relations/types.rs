@@ -1,7 +1,7 @@
 //! Types and routines.
 
 use super::View;
-use crate::events::property::{FORM, OPTIONAL_INPUTS, SECURITY_DEFINER};
+use crate::events::property::{FORM, OPTIONAL_INPUTS, SECURITY_DEFINER, SETTING};
 use crate::projections::Object;
 use crate::sql::rows::{Datum, Type};
 use crate::sql::scope::PG_CATALOG;
@@ -72,16 +72,17 @@ relations! { "pg_catalog":
         proargtypes: OIDVECTOR = Datum::Vector(
             routine.signature.iter().flatten().map(|input| oids::of_type(view.catalog, input).into()).collect()
         ),
-        proallargtypes: [OID] = each_parameter(view, routine, is_output, |each| {
+        proallargtypes: [OID] = each_parameter(view, routine, is_output, |each, _| {
             each.data_type.as_ref().map(|known| oids::of_type(view.catalog, known)).into()
         }),
-        proargmodes: [CHAR] = each_parameter(view, routine, is_output, |each| Datum::from(match each.declared.mode {
+        proargmodes: [CHAR] = each_parameter(view, routine, is_output, |each, is_column| Datum::from(match each.declared.mode {
+            _ if is_column => "t",
             Mode::In => "i",
             Mode::Out => "o",
             Mode::InOut => "b",
             Mode::Variadic => "v",
         })),
-        proargnames: [TEXT] = each_parameter(view, routine, |each| each.declared.name.is_some(), |each| {
+        proargnames: [TEXT] = each_parameter(view, routine, |each| each.declared.name.is_some(), |each, _| {
             each.declared.name.as_deref().unwrap_or_default().into()
         }),
         proargdefaults: NODE_TREE,
@@ -89,7 +90,9 @@ relations! { "pg_catalog":
         prosrc: TEXT,
         probin: TEXT,
         prosqlbody: NODE_TREE,
-        proconfig: [TEXT],
+        proconfig: [TEXT] = Some(Datum::array(
+            routine.properties.iter().filter_map(|(name, value)| Some(format!("{}={value}", name.strip_prefix(SETTING)?)))
+        )).filter(|settings| !settings.items().is_empty()),
         proacl: [ACLITEM] = view.acl(routine, None),
     }
 }
@@ -98,15 +101,17 @@ fn is_output(parameter: &Parameter) -> bool {
     parameter.declared.mode != Mode::In
 }
 
-/// NULL unless some parameter is `remarkable`.
+/// NULL unless some parameter is `remarkable`. The columns of RETURNS TABLE count as such, and `value` is told of them.
 fn each_parameter(
     view: &View<'_>,
     routine: &Object,
     remarkable: fn(&Parameter) -> bool,
-    value: impl Fn(&Parameter) -> Datum,
+    value: impl Fn(&Parameter, bool) -> Datum,
 ) -> Option<Datum> {
     let parameters = routines::parameters(view.env, routine);
-    parameters.iter().any(remarkable).then(|| Datum::array(parameters.iter().map(value)))
+    let columns = routines::table_columns(view.env, routine).unwrap_or_default();
+    let all = parameters.iter().map(|each| value(each, false)).chain(columns.iter().map(|each| value(each, true)));
+    (!columns.is_empty() || parameters.iter().any(remarkable)).then(|| Datum::array(all))
 }
 
 #[derive(Clone, Copy)]

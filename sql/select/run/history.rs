@@ -171,20 +171,14 @@ impl Replay<'_> {
     }
 }
 
-/// The rows that stood at any moment of the span, each followed by its start and its end. What happened after the span
-/// is unknown to them. Unless `needs_starts`, what happened before it is not replayed.
-pub fn intervals(
-    view: &View<'_>,
-    relation: &Relation,
-    now: &Moment,
-    span: Span,
-    needs_starts: bool,
-) -> Result<Vec<Row>> {
+/// The rows that stood at any moment of the span, each followed by its start and its end. Those are known only as far
+/// as they lie within `replayed`, which takes in the span.
+pub fn intervals(view: &View<'_>, relation: &Relation, now: &Moment, span: Span, replayed: Span) -> Result<Vec<Row>> {
     if span.first > span.last {
         return Ok(vec![]);
     }
     let history = &view.env.archive.history;
-    let start = history.at_time(now, if needs_starts { Timestamp::START } else { span.first })?;
+    let start = history.at_time(now, replayed.first)?;
     let mut catalog = Catalog::clone(&start.catalog);
     let (open, closed, expiries, mut initial) = Default::default();
     let mut replay = Replay { view, relation, span, settled: (catalog.clone(), start.at), open, closed, expiries };
@@ -201,7 +195,7 @@ pub fn intervals(
         replay.expect_membership(held.options.until, start.at, held.role, held.member);
     }
 
-    let last = history.seq_at(span.last, now.catalog.position().head.seq)?;
+    let last = history.seq_at(replayed.last, now.catalog.position().head.seq)?;
     let mut commits = history.commits(catalog.position().head, last).peekable();
     while let Some(first) = commits.peek() {
         let at = first.as_ref().map_err(Clone::clone)?.0.header.at;
@@ -226,13 +220,14 @@ pub fn intervals(
         }
         replay.settle(&catalog, at, touched)?;
     }
-    replay.expire(|expiry| expiry <= span.last)?;
+    replay.expire(|expiry| expiry <= replayed.last)?;
 
     let Replay { open, closed: mut rows, .. } = replay;
     for (row, starts) in open {
         rows.extend(starts.into_iter().map(|from| row.iter().cloned().chain([from.into(), Datum::Null]).collect()));
     }
     let width = relation.columns.len();
+    rows.retain(|row| row[width] <= Datum::Time(span.last));
     rows.sort_by(|one, other| (&one[width..], one).cmp(&(&other[width..], other)));
     Ok(rows)
 }

@@ -8,6 +8,7 @@ mod scan;
 
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::budget::weigh;
 use super::env::Env;
@@ -39,6 +40,7 @@ struct Machine<'a> {
     parameters: Row,
     constants: Row,
     kept: HashMap<usize, Rc<Kept>>,
+    streamed: HashSet<usize>,
     /// For each subquery, the values of its free slots and its answer.
     answers: HashMap<usize, (Row, Datum)>,
     sets: eval::Sets,
@@ -51,10 +53,21 @@ pub fn run<'a>(env: &'a Env<'a>, program: &'a Program, parameters: Row) -> Resul
     for &(system, has_period) in &program.relations {
         super::relations::authorise(env.scope, system, has_period)?;
     }
-    let (constants, kept, answers, sets, rounds, round) = Default::default();
+    let (constants, kept, streamed, answers, sets, rounds, round) = Default::default();
     let slots = vec![Datum::Null; program.used.len()];
-    let mut machine =
-        Machine { env, used: &program.used, slots, parameters, constants, kept, answers, sets, rounds, round };
+    let mut machine = Machine {
+        env,
+        used: &program.used,
+        slots,
+        parameters,
+        constants,
+        kept,
+        streamed,
+        answers,
+        sets,
+        rounds,
+        round,
+    };
     machine.constants = machine.values(&program.constants)?;
     machine.collect(&program.result)
 }
@@ -250,7 +263,12 @@ impl<'a> Machine<'a> {
         Ok(kept)
     }
 
-    fn recall(&mut self, memo: &Memo, probes: &[Expr], slots: &[Slot], next: Next<'_, 'a>) -> Result<bool> {
+    fn recall(&mut self, memo: &Arc<Memo>, probes: &[Expr], slots: &[Slot], next: Next<'_, 'a>) -> Result<bool> {
+        // A recursion may have no end but its reader's LIMIT, so its only reader first gets the rows as they come.
+        let is_recursive = matches!(memo.rows.plan, Plan::Recursive { .. });
+        if is_recursive && probes.is_empty() && Arc::strong_count(memo) == 1 && self.streamed.insert(memo.id) {
+            return self.project(std::slice::from_ref(&memo.rows), slots, next);
+        }
         let kept = self.keep(memo)?;
         if kept.by_key.is_empty() {
             return Ok(true);

@@ -57,14 +57,19 @@ impl<'a> Machine<'a> {
             let at_present = Span { first: now.at, last: now.at };
             let (system, valid) = (span.unwrap_or(at_present), self.span(scan.valid.as_ref())?.unwrap_or(at_present));
             let known = Span { first: Timestamp::START, ..system };
-            let rows = self.briefly(|_| intervals(&present, relation, &now, known, true))?;
+            let rows = self.briefly(|_| intervals(&present, relation, &now, known, known))?;
             return self.emit(&scan.slots[..scan.slots.len() - 1], versions(rows, system, valid), next);
         }
-        if self.used[from] || span.is_some_and(|span| span.first != span.last) {
+        if self.used[from] || (self.used[to] && span.is_some()) || span.is_some_and(|span| span.first != span.last) {
             crate::sql::select::relations::require_auditor(env.scope)?;
             let now = env.archive.now()?;
             let span = span.unwrap_or(Span { first: now.at, last: now.at });
-            let rows = self.briefly(|machine| intervals(&present, relation, &now, span, machine.used[from]))?;
+            // A row's start and end may lie outside the span, and are looked for only if the query reads them.
+            let replayed = Span {
+                first: if self.used[from] { Timestamp::START } else { span.first },
+                last: if self.used[to] { span.last.max(now.at) } else { span.last },
+            };
+            let rows = self.briefly(|_| intervals(&present, relation, &now, span, replayed))?;
             return self.emit(&scan.slots[..columns.len() + 2], rows, next);
         }
         let slots: Vec<_> = columns.iter().copied().filter(|&slot| self.used[slot]).collect();
