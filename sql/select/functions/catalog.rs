@@ -69,7 +69,7 @@ pub fn add(library: &mut Library) {
             .relation(call.oid(0))
             .map(|found| matches!(found, Relation::Stored(table) if &*call.env.catalog.kind(table).name == "table")))
     });
-    library.rows("pg_partition_ancestors(regclass) regclass", |call| {
+    library.rows("pg_partition_ancestors(regclass) relid regclass", |call| {
         let catalog = call.env.catalog;
         let parent =
             |child: &&Object| catalog.object(child.links_of(crate::events::LinkKind::PartitionOf).next()?.target).ok();
