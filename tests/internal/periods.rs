@@ -1,7 +1,7 @@
 //! Time clauses give the rows that were there at the time, on every relation.
 
 use super::cases::query;
-use super::histories::{MINUTE, TestClock, live_through};
+use super::histories::{MINUTE, TestClock, WORLDS, seeds};
 use crate::events::{Code, Timestamp};
 use crate::sql::Session;
 use crate::sql::system::system_relations;
@@ -25,14 +25,14 @@ fn relations(session: &mut Session) -> Vec<String> {
 
 #[test]
 fn intervals_and_moments_agree_with_what_was_read_live() {
-    let seeds = std::env::var("SEEDS").map_or(2, |count| count.parse().unwrap());
-    for seed in 0..seeds {
+    let world = WORLDS.iter().find(|world| &*(world.profile)().name == "postgres").unwrap();
+    for seed in seeds() {
         let (clock, mut seen, mut step) = (TestClock::new(), vec![], 0);
-        let store = clock.store();
+        let store = world.store(&clock);
         let mut session = store.session("postgres", None).unwrap();
         let relations = relations(&mut session);
         assert!(relations.len() > 50, "{relations:?}");
-        live_through(&store, &clock, seed, 60, |_| {
+        world.live_through(&store, &clock, seed, 60, |_| {
             step += 1;
             if step % 20 == 0 {
                 // Past any expiry that falls between two statements.
