@@ -82,6 +82,9 @@ impl Session {
             self.note_reading(&rows, Arc::new(move |scope, archive, _| check(&sql, scope, archive)));
             return Ok(selected(rows));
         }
+        if let Some((query, options)) = super::copy::of_query(cursor) {
+            return super::copy::lines(self.answer(query, parameters, effects)?, options);
+        }
         if !ast::starts_statement(&cursor) {
             usage::check_block(cursor, self.is_in_block())?;
             let done =

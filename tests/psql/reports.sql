@@ -148,3 +148,12 @@ SELECT table_name, column_name, data_type, udt_name FROM information_schema.colu
 SELECT schema_name FROM information_schema.schemata ORDER BY 1;
 SELECT * FROM information_schema.applicable_roles ORDER BY 1, 2, 3;
 RESET ROLE;
+
+
+COPY (SELECT rolname, rolconfig, rolvaliduntil, '' AS blank FROM pg_roles WHERE oid >= 16384 ORDER BY 1) TO STDOUT WITH CSV HEADER;
+
+COPY (SELECT E'a\tb\\c\n;', NULL) TO STDOUT;
+COPY (SELECT E'a;b', NULL, '-') TO STDOUT (FORMAT csv, DELIMITER ';', NULL '-', HEADER false);
+COPY (SELECT name FROM people) TO STDOUT (FORMAT csv, HEADER);
+
+\copy (SELECT nspname, nspacl FROM pg_namespace WHERE nspname = 'sales') TO pstdout csv

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 
 use bytes::{BufMut, BytesMut};
-use pgwire::messages::copy::{CopyDone, CopyInResponse, CopyOutResponse};
+use pgwire::messages::copy::{CopyData, CopyDone, CopyInResponse, CopyOutResponse};
 use pgwire::messages::data::{DataRow, FieldDescription, RowDescription};
 use pgwire::messages::response::{CommandComplete, EmptyQueryResponse, ReadyForQuery, TransactionStatus};
 use pgwire::messages::startup::ParameterStatus;
@@ -14,7 +14,7 @@ use super::wire::{LOST, Wire, violation};
 use super::{Door, shutting_down};
 use crate::events::{Code, Error, Result};
 use crate::sql::parameters::show;
-use crate::sql::rows::{Datum, Field, Type};
+use crate::sql::rows::{Datum, Field, Rows, Type};
 use crate::sql::session::{Reply, Session, Status};
 use crate::sql::split::split;
 use crate::sql::usage::{CopyStream, copy_stream};
@@ -178,21 +178,25 @@ impl<'a> Connection<'a> {
         self.session.cancel_flag().store(false, Ordering::Relaxed);
         let reply = self.session.run(statement, parameters).await;
         self.send_notices()?;
-        let reply = reply?;
+        let mut reply = reply?;
         match &*reply.tag {
-            "COPY 0" => self.copy(copy_stream(statement)).await?,
+            tag if tag.starts_with("COPY ") => self.copy(copy_stream(statement), reply.rows.take()).await?,
             "DEALLOCATE" | "DEALLOCATE ALL" | "DISCARD ALL" => self.prepared.deallocate(statement),
             _ => {}
         }
         Ok(reply)
     }
 
-    /// No rows are kept, but they must be taken: psql would send them on as statements.
-    async fn copy(&mut self, stream: Option<CopyStream>) -> Result<()> {
+    /// Rows that come in are not kept, but they must be taken: psql would send them on as statements.
+    async fn copy(&mut self, stream: Option<CopyStream>, lines: Option<Rows>) -> Result<()> {
         match stream {
             None => return Ok(()),
             Some(CopyStream::Out) => {
                 self.wire.send(Outgoing::CopyOutResponse(CopyOutResponse::new(0, 0, vec![])))?;
+                for line in lines.into_iter().flat_map(|lines| lines.rows).flatten() {
+                    let line = line.to_text().unwrap_or_default() + "\n";
+                    self.wire.send(Outgoing::CopyData(CopyData::new(line.into())))?;
+                }
                 return self.wire.send(Outgoing::CopyDone(CopyDone::new()));
             }
             Some(CopyStream::In) => self.wire.send(Outgoing::CopyInResponse(CopyInResponse::new(0, 0, vec![])))?,

@@ -111,6 +111,9 @@ impl Binder<'_> {
     /// A call that is no aggregate.
     pub(super) fn scalar(&mut self, name: &str, given: Vec<Typed>) -> Result<Typed> {
         let (callee, arguments, returns) = self.resolve(name, given)?;
+        if matches!(callee.function.body, Body::Unrecorded) {
+            self.note_unrecorded(&format!("what {name} answers"))?;
+        }
         if !matches!(callee.function.body, Body::Set(_)) {
             return Ok(Typed::new(Expr::Apply(Op::Call(callee), arguments), returns));
         }

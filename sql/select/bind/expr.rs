@@ -287,6 +287,9 @@ impl Binder<'_> {
         let [column] = &bound.columns[..] else {
             return Err(Error::new(Code::SYNTAX, "subquery must return only one column"));
         };
+        if !column.is_recorded {
+            self.note_unrecorded(&column.name)?;
+        }
         let mut shape = column.value.shape.clone();
         if what == Yield::Array {
             shape.of = array_of(shape.of)?;

@@ -126,6 +126,8 @@ struct Level {
     /// Lower slots belong to the queries around it.
     first_slot: Slot,
     clause: Clause,
+    /// The result column being bound is made of something that is not recorded.
+    reads_unrecorded: bool,
     aggregates: Vec<(Slot, Aggregate)>,
     windows: Vec<(Slot, Window)>,
     sets: Vec<SetCall>,
@@ -243,11 +245,19 @@ impl Binder<'_> {
         std::iter::once(&self.level).chain(self.around.iter().rev())
     }
 
-    fn read(&mut self, column: &Column) -> Result<Typed> {
-        // A filter on NULL would quietly give the wrong rows.
-        if !column.is_recorded && matches!(self.level.clause, Clause::Condition | Clause::Having) {
-            let message = format!("grantlog does not record {}, so a condition cannot test it", column.name);
+    /// A filter on NULL would quietly give the wrong rows.
+    fn note_unrecorded(&mut self, what: &str) -> Result<()> {
+        self.level.reads_unrecorded = true;
+        if matches!(self.level.clause, Clause::Condition | Clause::Having) {
+            let message = format!("grantlog does not record {what}, so a condition cannot test it");
             return Err(Error::new(Code::NOT_SUPPORTED, message));
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, column: &Column) -> Result<Typed> {
+        if !column.is_recorded {
+            self.note_unrecorded(&column.name)?;
         }
         column.value.expr.free().into_iter().for_each(|slot| self.used[slot] = true);
         self.copy(&column.value)

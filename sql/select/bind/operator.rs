@@ -208,6 +208,7 @@ impl Binder<'_> {
 
     pub(super) fn against_query(&mut self, left: &Ast, symbol: &str, query: &Query, over: Quantifier) -> Result<Typed> {
         let (left, mut bound) = (self.expr(left)?, self.settled_query(query)?);
+        bound.columns.iter().filter(|column| !column.is_recorded).try_for_each(|it| self.note_unrecorded(&it.name))?;
         let (test, [left, right]) = match comparison(symbol) {
             Some(comparison) if matches!(left.expr, Expr::Apply(Op::Row, _)) => {
                 (Op::Compare(comparison), self.alike(symbol, left, record(bound.columns))?)

@@ -142,19 +142,15 @@ impl Binder<'_> {
             SelectItem::ExprWithAlias { expr, alias } => (expr, ident(alias)),
             _ => return Err(unsupported("this form of select list")),
         };
-        let plain = match value {
-            Ast::CompoundFieldAccess { root, access_chain } => match &access_chain[..] {
-                [chain @ .., AccessExpr::Dot(Ast::Identifier(last))] if is_mark(last, EVERY_FIELD) => {
-                    return fields(&self.access(root, chain)?);
-                }
-                _ => None,
-            },
-            Ast::Identifier(column) => self.column(&[ident(column)])?,
-            Ast::CompoundIdentifier(parts) => self.column(&parts.iter().map(ident).collect::<Vec<_>>())?,
-            _ => None,
-        };
-        let is_recorded = plain.is_none_or(|column| column.is_recorded);
-        Ok(vec![Column { is_recorded, ..Column::new(name, self.expr(value)?) }])
+        if let Ast::CompoundFieldAccess { root, access_chain } = value
+            && let [chain @ .., AccessExpr::Dot(Ast::Identifier(last))] = &access_chain[..]
+            && is_mark(last, EVERY_FIELD)
+        {
+            return fields(&self.access(root, chain)?);
+        }
+        self.level.reads_unrecorded = false;
+        let column = Column::new(name, self.expr(value)?);
+        Ok(vec![Column { is_recorded: !self.level.reads_unrecorded, ..column }])
     }
 
     /// The result column that a number or a bare name stands for.

@@ -66,6 +66,15 @@ pub fn add(library: &mut Library) {
     window("row_number() int8", |place| ok(place.at + 1));
     window("rank() int8", |place| ok(place.peers.start + 1));
     window("dense_rank() int8", |place| ok(place.rank + 1));
+    window("ntile(int4) int4", |place| {
+        let Some(count) = place.argument(0).and_then(Datum::as_int) else { return Ok(Datum::Null) };
+        let count = usize::try_from(count).ok().filter(|&count| count > 0);
+        let count =
+            count.ok_or_else(|| Error::new(Code::new(b"22014"), "argument of ntile must be greater than zero"))?;
+        // The first buckets take one more row each.
+        let (size, larger) = (place.rows.len() / count, place.rows.len() % count);
+        ok(1 + if place.at < larger * (size + 1) { place.at / (size + 1) } else { (place.at - larger) / size })
+    });
     window("lag(anyelement, int4?, anyelement?) anyelement", |place| place.neighbour(-1));
     window("lead(anyelement, int4?, anyelement?) anyelement", |place| place.neighbour(1));
     window("first_value(anyelement) anyelement", |place| ok(place.value(place.frame.clone().next())));

@@ -1,6 +1,6 @@
 //! Functions about the session and about objects.
 
-use super::{Call, Library, ok, set};
+use super::{Body, Call, Library, ok, set};
 use crate::events::property::COMMENT;
 use crate::events::{Code, Error, Result};
 use crate::projections::Object;
@@ -92,7 +92,7 @@ pub fn add(library: &mut Library) {
         "pg_tablespace_location pg_get_statisticsobjdef_columns pg_get_partkeydef(oid) text",
         "pg_get_viewdef pg_get_constraintdef(oid, bool?) text",
     ] {
-        library.strict(signature, |_| Ok(Datum::Null));
+        library.add(signature, true, Body::Unrecorded);
     }
     library.strict("pg_size_pretty(int8) text", |call| {
         let (mut size, mut units) = (call.int(0), ["kB", "MB", "GB", "TB", "PB"].into_iter());

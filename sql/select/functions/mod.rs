@@ -39,6 +39,8 @@ pub enum Body {
     /// Each argument is an array, with an element for each row.
     Aggregate(Scalar),
     Window(fn(&Place<'_>) -> Result<Datum>),
+    /// Its answer is not kept, so it gives NULL.
+    Unrecorded,
 }
 
 pub struct Function {
