@@ -1,8 +1,10 @@
 //! A permission engine that remembers.
 
 #![allow(dead_code, unused_imports)]
+#![warn(missing_docs)]
 
 mod actors;
+mod api;
 #[cfg(feature = "cli")]
 mod app;
 mod events;
@@ -12,7 +14,15 @@ mod snapshots;
 mod sql;
 
 pub use actors::Store;
+#[cfg(feature = "tower")]
+pub use api::guard;
+pub use api::{
+    Access, AsObject, AsPrincipal, AsPrivilege, Change, Commit, Explanation, Identity, ObjectHandle, ObjectPath, Page,
+    Paging, PrincipalHandle, PrivilegeHandle, Step, Subscription, Token, View, Writer, command, testing,
+};
+pub use events::profile::{Kind, PrivilegeRow as Privilege, ProfileBuilder};
 pub use events::{Error, Notice, Profile};
+pub use projections::{MembershipRow, RoleRow};
 #[cfg(feature = "sql")]
 pub use sql::Session;
 

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use arc_swap::ArcSwap;
+use tokio::sync::watch;
 
 use super::DenialLog;
 use crate::events::journal::{DiskJournal, MemoryJournal};
@@ -46,6 +47,8 @@ pub struct Archive {
     pub(super) published: ArcSwap<Catalog>,
     /// Why the store closed itself.
     failure: OnceLock<Error>,
+    /// Tells of each publication, and of the failure.
+    news: watch::Sender<()>,
 }
 
 impl Archive {
@@ -60,7 +63,18 @@ impl Archive {
             secrets,
             published,
             failure: OnceLock::new(),
+            news: watch::Sender::new(()),
         }
+    }
+
+    pub(super) fn publish(&self, catalog: Catalog) {
+        self.published.store(Arc::new(catalog));
+        self.news.send_replace(());
+    }
+
+    /// Changes whenever [`Archive::now`] would give another catalog or start to fail.
+    pub fn watch(&self) -> watch::Receiver<()> {
+        self.news.subscribe()
     }
 
     /// The present. It takes no lock and does no I/O.
@@ -86,6 +100,7 @@ impl Archive {
     pub(super) fn fail(&self, cause: &Error) {
         if self.failure.set(cause.clone()).is_ok() {
             tracing::error!("the store is closing: {cause}");
+            self.news.send_replace(());
         }
     }
 }

@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use serde::{Deserialize, Serialize};
 
 use crate::events::shelf::Shelf;
-use crate::events::{Name, PrincipalId, Timestamp};
+use crate::events::{Error, Name, PrincipalId, Timestamp};
+use crate::snapshots::Moment;
 
 const KEY: &str = "log";
 const MOST_ROWS: usize = 2000;
@@ -24,6 +25,18 @@ pub struct Denial {
     pub privilege: Option<String>,
     pub object: Option<String>,
     pub count: u64,
+}
+
+impl Denial {
+    /// `None` for an error that is no refusal.
+    pub fn of(now: &Moment, id: PrincipalId, statement: impl FnOnce() -> String, error: &Error) -> Option<Self> {
+        error.is_denied().then(|| {
+            let (privilege, object) = error.lacking.clone().map(|lacking| *lacking).unzip();
+            let (principal, object) =
+                (now.catalog.principal_name(id).into(), object.filter(|object| !object.is_empty()));
+            Self { at: now.at, id, principal, statement: statement(), privilege, object, count: 1 }
+        })
+    }
 }
 
 #[derive(Default)]

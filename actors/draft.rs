@@ -2,7 +2,7 @@
 
 use super::decide::{self, Decision};
 use super::{ObjectCommand, Operation, PrincipalCommand, Secret};
-use crate::events::{Cause, Change, Event, Notice, ObjectId, PrincipalId, Result, Seq, Timestamp};
+use crate::events::{Cause, Change, Event, Notice, ObjectId, PrincipalId, Result, Seq, StoreEvent, Timestamp};
 use crate::projections::{Catalog, Rights, Stamp};
 
 /// On whose behalf a step runs.
@@ -102,7 +102,11 @@ impl Draft {
                 }
                 Operation::Nested(step) => self.pending.push((step.caller, step.operation)),
                 Operation::Store(event) => {
-                    let cause = if self.catalog.position().head.seq == 0 { Cause::Stock } else { Cause::Dump };
+                    let cause = match event {
+                        StoreEvent::Created { .. } => Cause::Stock,
+                        StoreEvent::ProfileExtended { .. } => Cause::Asked,
+                        _ => Cause::Dump,
+                    };
                     self.stage(Change::Store(event), cause)?;
                 }
                 Operation::Shelve(secret) => self.secrets.push(secret),

@@ -14,8 +14,8 @@ use super::entities::{Entities, NoteLogin, TakeSeat};
 use super::journal::{Append, JournalActor, Tidy, outcome_unknown};
 use super::{Archive, Draft, Secret, Step};
 use crate::events::{
-    Change, Code, Commit, Error, Head, Header, Name, Notice, ObjectId, PrincipalEvent, PrincipalId, Record, Result,
-    Source, Timestamp, Value,
+    Change, Code, Commit, Error, Head, Header, Name, Notice, ObjectId, PrincipalEvent, PrincipalId, Record, Request,
+    Result, Source, Timestamp, Value,
 };
 use crate::projections::Catalog;
 
@@ -33,6 +33,9 @@ pub struct Submission {
     /// When it took effect, if that was not now.
     pub at: Option<Timestamp>,
     pub source: Option<Source>,
+    pub request: Option<Request>,
+    /// Whether a warning fails it.
+    pub is_strict: bool,
 }
 
 impl Submission {
@@ -246,7 +249,7 @@ impl Shared {
         })?;
         let erase: Vec<_> = old_keys.difference(&keys).cloned().collect();
         let needs_tidying = !erase.is_empty() || self.archive.history.snapshot_is_due(&batch.catalog);
-        self.archive.published.store(Arc::new(batch.catalog));
+        self.archive.publish(batch.catalog);
         if needs_tidying {
             self.journal.do_send(Tidy { erase, saves_denials: false });
         }
@@ -257,6 +260,18 @@ impl Shared {
     async fn run(&self, batch: &mut Batch, submission: &Submission) -> Result<Receipt> {
         self.archive.require_open()?;
         let (position, recorded_at) = (batch.catalog.position(), (self.archive.clock)());
+        if let Some(request) = &submission.request
+            && let Some((head, digest)) = batch.catalog.requests().find(submission.login, &request.id)
+        {
+            let reused = || {
+                let message =
+                    format!("the request id \"{}\" was used for something else, in commit {}", request.id, head.seq);
+                Error::new(Code::REUSED_REQUEST, message)
+            };
+            return (digest == request.digest)
+                .then_some(Receipt { head, events: 0, notices: vec![] })
+                .ok_or_else(reused);
+        }
         let at = time_of(submission.at, position.at, recorded_at, position.head)?;
         let author = submission.login.and(submission.steps.first()).map(|(step, _)| step.caller.user);
         let mut draft = Box::new(Draft::new(batch.catalog.clone(), at, author));
@@ -270,18 +285,32 @@ impl Shared {
             notices.extend(draft.notices.drain(..).filter(|_| seen.is_none()));
         }
 
+        if let Some(warning) = notices.iter().find(|notice| submission.is_strict && notice.is_warning) {
+            let lacks_option = [Code::NOT_GRANTED, Code::NOT_REVOKED].contains(&warning.code);
+            return Err(Error::new(if lacks_option { Code::DENIED } else { Code::INVALID_GRANT }, &*warning.message));
+        }
+
         let Draft { mut catalog, events, secrets, .. } = *draft;
         let receipt = Receipt { head: position.head, events: events.len(), notices };
-        if events.is_empty() {
+        // A request that changed nothing is noted too, or its retry could change something.
+        if events.is_empty() && submission.request.is_none() {
             return Ok(receipt);
         }
-        let Submission { login, source, .. } = submission;
+        let Submission { login, source, request, .. } = submission;
         let (seq, previous) = (position.head.seq + 1, position.head.hash);
-        let header =
-            Header { seq, previous, at, recorded_at, login: *login, acting_as: author, source: source.clone() };
+        let header = Header {
+            seq,
+            previous,
+            at,
+            recorded_at,
+            login: *login,
+            acting_as: author,
+            source: source.clone(),
+            request: request.clone(),
+        };
         let commit = Commit { header, events };
         let record = commit.encode()?;
-        catalog.seal(&record, at);
+        catalog.seal(&record, &commit.header);
         batch.rekeyed.extend(commit.events.iter().filter_map(|event| match &event.change {
             Change::Principal(id, PrincipalEvent::SecretSet { .. } | PrincipalEvent::Dropped) => Some(*id),
             _ => None,

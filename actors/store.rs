@@ -12,7 +12,7 @@ use super::entities::{NoteLogin, TakeSeat};
 use super::journal::outcome_unknown;
 use super::runtime::Runtime;
 use super::sequencer::{Relay, Sequencer, Submit, Work};
-use super::{Archive, Receipt, Seat, Storage, Submission, plan};
+use super::{Archive, Caller, Operation, Receipt, Seat, Step, Storage, Submission, plan};
 use crate::events::property::{CONNECTION_LIMIT, SUPERUSER};
 use crate::events::{Code, Error, ObjectId, PrincipalId, Profile, Result, Timestamp, random_token};
 use crate::projections::{Catalog, Properties};
@@ -34,10 +34,20 @@ struct Inner {
     runtime: OnceLock<Result<Runtime>>,
 }
 
+impl std::fmt::Debug for Store {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let catalog = self.0.archive.published.load();
+        write!(f, "Store({} at @{})", catalog.profile().name, catalog.position().head.seq)
+    }
+}
+
 impl Store {
     /// Opens the store in a directory. If there is none, it is created with `profile`.
     ///
     /// It fails if another process has the store open, or if the store has another profile.
+    ///
+    /// A [host's own profile](Profile::builder) may have kinds and privileges that the store lacks: they are added,
+    /// as a commit. What it leaves out stays in the store. It fails if a row that both have means something else.
     pub fn open(dir: impl AsRef<Path>, profile: Profile) -> Result<Self> {
         Self::on(Storage::on_disk(dir.as_ref())?, Some(&profile))
     }
@@ -56,15 +66,25 @@ impl Store {
             Some(profile) => Catalog::empty(id.clone(), profile.clone())?,
             None => return Err(Error::new(Code::IO, "the store is empty: its creation was cut short")),
         };
-        if let Some(profile) = profile.filter(|profile| profile.name != catalog.profile().name) {
-            let message = format!("the store has the profile {}, not {}", catalog.profile().name, profile.name);
+        let stored = catalog.profile();
+        if let Some(profile) = profile.filter(|given| (&given.name, given.grows) != (&stored.name, stored.grows)) {
+            let message = format!("the store has the profile {}, not {}", stored.name, profile.name);
             return Err(Error::new(Code::BAD_VALUE, message));
         }
+        let grown = profile.filter(|given| given.grows).map(|given| plan::merged(catalog.vocabulary(), given));
+        let grown = grown.transpose()?.filter(|grown| grown != stored);
         erase_stray_secrets(&storage, &catalog)?;
         let store = Self::resume(storage, catalog);
         if let Some(profile) = profile.filter(|_| head.seq == 0) {
             let first = Submission { at: Some(Timestamp::START), ..Submission::of(plan::genesis(id, profile), None) };
-            store.commit_blocking(first)?;
+            store.record_blocking(first)?;
+        }
+        if let Some(grown) = grown {
+            let operation = Operation::later(move |situation| plan::extend(situation, &grown));
+            store.record_blocking(Submission::of(
+                Step { caller: Caller::TRUSTED, operation },
+                Some(PrincipalId::ROOT),
+            ))?;
         }
         tracing::debug!(head = store.now()?.catalog.position().head.seq, "store opened");
         Ok(store)
@@ -91,7 +111,7 @@ impl Store {
 
     /// When this returns `Ok`, the commit is durable and every later check sees it.
     /// If the future is dropped, the commit may still be made.
-    pub(crate) async fn commit(&self, submission: Submission) -> Result<Receipt> {
+    pub(crate) async fn record(&self, submission: Submission) -> Result<Receipt> {
         self.submit(Work::Commit(submission)).await
     }
 
@@ -103,8 +123,8 @@ impl Store {
         answer.await.unwrap_or_else(|_| Err(self.died(MailboxError::Closed)))
     }
 
-    pub(crate) fn commit_blocking(&self, submission: Submission) -> Result<Receipt> {
-        block_on(self.commit(submission))
+    pub(crate) fn record_blocking(&self, submission: Submission) -> Result<Receipt> {
+        block_on(self.record(submission))
     }
 
     fn died(&self, cause: MailboxError) -> Error {

@@ -106,6 +106,6 @@ impl Transaction {
     pub fn into_submission(self, login: PrincipalId) -> Option<Submission> {
         let changes = self.steps.iter().any(|step| step.2 == Purpose::Change);
         let steps = self.steps.into_iter().map(|(step, seen, _)| (step, Some(seen))).collect();
-        changes.then_some(Submission { steps, login: Some(login), at: self.at, source: None })
+        changes.then_some(Submission { steps, login: Some(login), at: self.at, ..Submission::default() })
     }
 }

@@ -80,6 +80,26 @@ pub struct Header {
     pub acting_as: Option<PrincipalId>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<Source>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub request: Option<Request>,
+}
+
+/// What a client called a transaction, so that a retry of it is not run again.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Request {
+    pub id: Name,
+    /// Of what it asked for, without any secret.
+    pub digest: Hash,
+}
+
+impl Request {
+    pub fn new(id: Name, digest: Hash) -> Result<Self> {
+        if id.is_empty() || id.len() > 255 {
+            return Err(Error::new(Code::BAD_VALUE, "a request id has from 1 to 255 bytes"));
+        }
+        Ok(Self { id, digest })
+    }
 }
 
 impl Header {

@@ -29,6 +29,7 @@ codes! {
     BAD_TIME = b"22007",
     BAD_ENCODING = b"22021",
     BAD_VALUE = b"22023",
+    REUSED_REQUEST = b"23505",
     IN_TRANSACTION = b"25001",
     READ_ONLY = b"25006",
     NO_TRANSACTION = b"25P01",
@@ -116,6 +117,17 @@ impl Error {
     /// The five-character code that PostgreSQL gives this kind of error, such as `42501` for a missing privilege.
     pub fn sqlstate(&self) -> &str {
         self.code.as_str()
+    }
+
+    /// Whether it is a refusal for lack of a privilege or of authority (`42501`).
+    pub fn is_denied(&self) -> bool {
+        self.code == Code::DENIED
+    }
+
+    /// Whether a write failed in a way that leaves open if the commit was made (`08007`). The store has then closed:
+    /// open it again, and retry with the same request id.
+    pub fn is_outcome_unknown(&self) -> bool {
+        self.code == Code::OUTCOME_UNKNOWN
     }
 
     /// What to do about it, if there is advice to give.

@@ -60,6 +60,8 @@ impl Cause {
 pub enum StoreEvent {
     /// The first event of every journal.
     Created { id: Name, profile: Box<Profile> },
+    /// The whole profile, with rows added at the ends of its tables.
+    ProfileExtended { profile: Box<Profile> },
     /// The server that an import came from.
     ServerRecorded { major_version: u32, first_superuser: Name },
 }

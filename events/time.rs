@@ -98,6 +98,15 @@ impl From<SystemTime> for Timestamp {
     }
 }
 
+/// A time beyond what the platform can hold, such as the start of time, becomes 1970.
+impl From<Timestamp> for SystemTime {
+    fn from(time: Timestamp) -> Self {
+        let distance = std::time::Duration::from_micros(time.0.unsigned_abs());
+        let moved = if time.0 < 0 { UNIX_EPOCH.checked_sub(distance) } else { UNIX_EPOCH.checked_add(distance) };
+        moved.filter(|_| time != Timestamp::START).unwrap_or(UNIX_EPOCH)
+    }
+}
+
 /// RFC 3339, which [`Timestamp::parse`] reads back to the same microsecond.
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

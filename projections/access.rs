@@ -132,22 +132,34 @@ impl Rights<'_> {
         self.is_superuser || self.principal.attributes.has(name)
     }
 
-    /// Whether it may act as the owner. An object without one answers to its parent's.
+    /// Whether it may act as the owner.
     pub fn owns(&self, object: &Object) -> bool {
-        let owner = object.owner.or_else(|| self.catalog.ancestry(object.id).find_map(|above| above.owner));
-        self.is_superuser || owner.is_some_and(|owner| self.includes(owner))
+        self.is_superuser || self.catalog.owner_of(object).is_some_and(|owner| self.includes(owner))
     }
 
     pub fn held<'t>(&self, target: impl Into<Target<'t>>) -> Privileges {
         let (catalog, target) = (self.catalog, target.into());
         let valid = catalog.kind(target.object).valid_for(target.column.is_some());
-        if self.is_superuser || (catalog.profile().rules.ownership == Ownership::Absolute && self.owns(target.object)) {
+        if self.is_superuser {
             return valid;
         }
-        let granted = target.levels().map(|level| self.gather(&target.object.acl, level, |item| item.held(self.at)));
         let blankets =
             catalog.facts.blankets.iter().filter(|all| all.kind == target.object.kind && self.includes(all.role));
-        catalog.vocabulary().with_implied(granted.chain(blankets.map(|all| all.privileges)).collect()) & valid
+        let held = self.given(target, |item| item.held(self.at)) | blankets.map(|all| all.privileges).collect();
+        catalog.vocabulary().with_implied(held) & valid
+    }
+
+    /// What grants and absolute ownership give it, on the target and on the objects that pass theirs down to it.
+    fn given(&self, target: Target<'_>, pick: impl Fn(&AclItem) -> Privileges) -> Privileges {
+        let is_absolute = self.catalog.profile().rules.ownership == Ownership::Absolute;
+        let on = |target: Target<'_>| {
+            if is_absolute && self.owns(target.object) {
+                let kind = self.catalog.kind(target.object);
+                return kind.valid | kind.on_columns;
+            }
+            target.levels().map(|level| self.gather(&target.object.acl, level, &pick)).collect()
+        };
+        on(target) | self.catalog.sources(target.object).map(|source| on(source.into())).collect()
     }
 
     /// Whether it holds the privilege of that name. False for a name that the profile lacks.
@@ -199,7 +211,13 @@ impl Rights<'_> {
         if self.owns(target.object) {
             return valid;
         }
-        target.levels().map(|level| self.options_in(&target.object.acl, level)).collect::<Privileges>() & valid
+        let (vocabulary, mut options) = (self.catalog.vocabulary(), self.given(target, AclItem::grantable));
+        if !vocabulary.delegating.is_empty() {
+            // Or one could grant oneself for ever what one was given for a day.
+            let lasting = vocabulary.with_implied(self.given(target, |item| item.held(Timestamp::END))) & valid;
+            options |= if (lasting & vocabulary.delegating).is_empty() { Privileges::NONE } else { lasting };
+        }
+        options & valid
     }
 
     /// The grant options that one level of an ACL gives it.

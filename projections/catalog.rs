@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::closure::GraphVersion;
 use super::vocabulary::KindId;
-use super::{KindInfo, Object, Principal, Privileges, Stamp, Vocabulary};
+use super::{KindInfo, Object, Principal, Privileges, Requests, Stamp, Vocabulary};
 use crate::events::{
     Code, DefaultGrant, DefaultsScope, Error, Head, Link, MemberOptions, Name, ObjectId, PrincipalId, Profile, Result,
     Timestamp, TypeRef,
@@ -65,6 +65,7 @@ pub(super) struct Facts {
     pub defaults: OrdMap<(PrincipalId, DefaultsScope), Vec<DefaultGrant>>,
     pub settings: OrdMap<(PrincipalId, Option<ObjectId>, Name), Name>,
     pub former: Former,
+    pub requests: Requests,
 }
 
 /// Names that were given up, so that one that is gone can be told from one that never was.
@@ -113,7 +114,11 @@ fn led_by(first: PrincipalId) -> std::ops::RangeInclusive<Triple> {
     (first, PrincipalId::PUBLIC, PrincipalId::PUBLIC)..=(first, PrincipalId::MAX, PrincipalId::MAX)
 }
 
-fn named(names: &OrdSet<(ObjectId, Name, ObjectId)>, parent: ObjectId, name: &str) -> impl Iterator<Item = ObjectId> {
+fn named<'a>(
+    names: &'a OrdSet<(ObjectId, Name, ObjectId)>,
+    parent: ObjectId,
+    name: &str,
+) -> impl Iterator<Item = ObjectId> + use<'a> {
     let name = Name::from(name);
     names.range((parent, name.clone(), ObjectId::SYSTEM)..=(parent, name, ObjectId::MAX)).map(|entry| entry.2)
 }
@@ -139,6 +144,10 @@ impl Catalog {
     /// The major version and first superuser of the server last imported from.
     pub fn server(&self) -> Option<&(u32, Name)> {
         self.facts.server.as_ref()
+    }
+
+    pub fn requests(&self) -> &Requests {
+        &self.facts.requests
     }
 
     pub fn next_principal(&self) -> PrincipalId {
@@ -288,10 +297,14 @@ impl Catalog {
         found
     }
 
+    /// In every namespace.
+    pub fn children_named<'a>(&'a self, parent: ObjectId, name: &str) -> impl Iterator<Item = &'a Object> + use<'a> {
+        named(&self.index.object_names, parent, name).filter_map(|id| self.facts.objects.get(&id).map(Arc::as_ref))
+    }
+
     /// The children with this name in a namespace. Only routines can be more than one.
     pub fn overloads(&self, parent: ObjectId, namespace: &str, name: &str) -> Vec<&Object> {
-        let all = named(&self.index.object_names, parent, name).filter_map(|id| self.facts.objects.get(&id));
-        all.map(Arc::as_ref).filter(|object| *self.kind(object).namespace == *namespace).collect()
+        self.children_named(parent, name).filter(|object| *self.kind(object).namespace == *namespace).collect()
     }
 
     pub fn child(&self, parent: ObjectId, namespace: &str, name: &str) -> Option<&Object> {
@@ -342,6 +355,26 @@ impl Catalog {
     pub fn ancestry(&self, id: ObjectId) -> impl Iterator<Item = &Object> {
         let line = std::iter::successors(self.object_ever(id), |object| self.object_ever(object.parent));
         line.take_while(|object| object.id != ObjectId::SYSTEM)
+    }
+
+    /// The objects around this one whose privileges reach it, the nearest first.
+    pub fn sources<'a>(&'a self, object: &'a Object) -> impl Iterator<Item = &'a Object> {
+        let above = |below: &&'a Object| {
+            (self.vocabulary.passes_down && below.id != ObjectId::SYSTEM).then(|| self.object_ever(below.parent))?
+        };
+        std::iter::successors(Some(object), above).skip(1).filter(|above| self.kind(above).passes_down)
+    }
+
+    /// The object, and whatever its privileges reach.
+    pub fn reach_of<'a>(&'a self, object: &'a Object) -> impl Iterator<Item = &'a Object> {
+        let inside =
+            (self.kind(object).passes_down || self.vocabulary.lends_owners).then(|| self.descendants(object.id));
+        [object].into_iter().chain(inside.into_iter().flatten())
+    }
+
+    /// Who may act as its owner. An object without one answers to its parent's.
+    pub fn owner_of(&self, object: &Object) -> Option<PrincipalId> {
+        object.owner.or_else(|| self.ancestry(object.id).find_map(|above| above.owner))
     }
 
     /// The database that the object is in, or is.

@@ -133,6 +133,8 @@ impl Suspects<'_> {
     fn add_changed_objects(&mut self) {
         let mut pairs = std::mem::take(&mut self.pairs);
         for (this, other) in self.both_ways() {
+            let place_counts = this.catalog.vocabulary().passes_down || this.catalog.vocabulary().lends_owners;
+            let means_the_same = this.catalog.profile() == other.catalog.profile();
             let everyone = || this.catalog.principals().map(|principal| principal.id);
             let superusers: Vec<_> = everyone().filter(|&id| this.is_superuser(id) == Some(true)).collect();
             for object in this.catalog.objects() {
@@ -141,22 +143,27 @@ impl Suspects<'_> {
                     std::ptr::eq(*twin, object)
                         || (twin.owner == object.owner && column_ids(twin) == column_ids(object))
                 };
-                let roles: Vec<_> = match other.object(object.id).filter(is_alike) {
-                    Some(twin) => (object.acl.iter())
-                        .filter(|(key, item)| {
+                let twin = other.object(object.id);
+                let has_moved = place_counts && twin.is_some_and(|twin| twin.parent != object.parent);
+                let regranted: Option<Vec<_>> =
+                    twin.filter(|twin| means_the_same && is_alike(twin) && !has_moved).map(|twin| {
+                        let changed = object.acl.iter().filter(|(key, item)| {
                             twin.acl.get(key).map(|item| item.held(other.at)) != Some(item.held(this.at))
-                        })
-                        .map(|(key, _)| key.grantee)
-                        .collect(),
-                    None => [this.holders(object), superusers.clone()].concat(),
-                };
-                if roles.is_empty() {
+                        });
+                        changed.map(|(key, _)| key.grantee).collect()
+                    });
+                if regranted.as_ref().is_some_and(Vec::is_empty) {
                     continue;
                 }
-                let is_for_all = self.detail == Detail::Full && roles.contains(&PrincipalId::PUBLIC);
-                let database = this.catalog.database_of(object.id).map(|database| database.id);
-                let heirs = if is_for_all { everyone().collect() } else { this.catalog.heirs(roles, database) };
-                heirs.into_iter().for_each(|heir| _ = pairs.entry(heir).or_default().insert(object.id));
+                let moved_along = if has_moved { this.catalog.descendants(object.id) } else { vec![] };
+                for reached in this.catalog.reach_of(object).chain(moved_along) {
+                    let roles =
+                        regranted.clone().unwrap_or_else(|| [this.holders(reached), superusers.clone()].concat());
+                    let is_for_all = self.detail == Detail::Full && roles.contains(&PrincipalId::PUBLIC);
+                    let database = this.catalog.database_of(reached.id).map(|database| database.id);
+                    let heirs = if is_for_all { everyone().collect() } else { this.catalog.heirs(roles, database) };
+                    heirs.into_iter().for_each(|heir| _ = pairs.entry(heir).or_default().insert(reached.id));
+                }
             }
         }
         self.pairs = pairs;
@@ -191,7 +198,8 @@ impl Suspects<'_> {
                 let blankets = catalog.facts.blankets.iter().filter(|all| roles.contains(&all.role));
                 let kinds: Vec<_> = blankets.chain(new_blankets()).map(|all| all.kind).collect();
                 let objects = pairs.entry(rights.principal.id).or_default();
-                objects.extend(roles.iter().flat_map(|&role| catalog.mentions(role)).map(|object| object.id));
+                let mentioned = roles.iter().flat_map(|&role| catalog.mentions(role));
+                objects.extend(mentioned.flat_map(|object| catalog.reach_of(object)).map(|object| object.id));
                 let is_promoted = rights.is_superuser && is_new(rights.principal.id);
                 if is_promoted || !kinds.is_empty() {
                     let covered = catalog.objects().filter(|object| is_promoted || kinds.contains(&object.kind));

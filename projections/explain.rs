@@ -20,11 +20,14 @@ pub enum Ground {
     },
     /// Only where the profile's owners hold everything.
     Owner {
+        /// The object asked about, or one that passes its privileges down to it.
+        on: ObjectId,
         role: PrincipalId,
         stamp: Stamp,
     },
     /// The privilege that it holds may be one that implies the one asked about.
     Grant {
+        on: ObjectId,
         key: GrantKey,
         hold: Hold,
     },
@@ -39,6 +42,14 @@ impl Ground {
         match *self {
             Self::Superuser { role, .. } | Self::Owner { role, .. } | Self::Blanket { role, .. } => role,
             Self::Grant { key, .. } => key.grantee,
+        }
+    }
+
+    /// The object that it lies on.
+    pub fn source(&self) -> Option<ObjectId> {
+        match *self {
+            Self::Owner { on, .. } | Self::Grant { on, .. } => Some(on),
+            Self::Superuser { .. } | Self::Blanket { .. } => None,
         }
     }
 
@@ -83,15 +94,20 @@ impl Catalog {
     fn grounds(&self, privilege: Privilege, target: Target<'_>) -> Vec<Ground> {
         let object = target.object;
         let gives = |held: Privileges| self.vocabulary().with_implied(held).contains(privilege);
-        let owner = object.owner.filter(|_| self.profile().rules.ownership == Ownership::Absolute);
-        let grants = target.levels().flat_map(|level| object.acl.listed(level)).flat_map(|(&key, item)| {
-            item.holds.iter().filter(|hold| gives(hold.privilege.into())).map(move |&hold| Ground::Grant { key, hold })
-        });
+        let is_absolute = self.profile().rules.ownership == Ownership::Absolute;
+        let mut grounds = vec![];
+        for source in [target].into_iter().chain(self.sources(object).map(Target::from)) {
+            let (on, kind, stamp) = (source.object.id, self.kind(source.object), source.object.owned);
+            let owner = self.owner_of(source.object).filter(|_| is_absolute && gives(kind.valid | kind.on_columns));
+            grounds.extend(owner.map(|role| Ground::Owner { on, role, stamp }));
+            for (&key, item) in source.levels().flat_map(|level| source.object.acl.listed(level)) {
+                let holds = item.holds.iter().filter(|hold| gives(hold.privilege.into()));
+                grounds.extend(holds.map(|&hold| Ground::Grant { on, key, hold }));
+            }
+        }
         let blankets = self.facts.blankets.iter().filter(|all| all.kind == object.kind && gives(all.privileges));
-        (owner.map(|role| Ground::Owner { role, stamp: object.owned }).into_iter())
-            .chain(grants)
-            .chain(blankets.map(|all| Ground::Blanket { role: all.role, stamp: all.stamp }))
-            .collect()
+        grounds.extend(blankets.map(|all| Ground::Blanket { role: all.role, stamp: all.stamp }));
+        grounds
     }
 
     /// As [`Catalog::grounds`], without what has expired.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::catalog::{Blanket, Facts, Former, Indexes};
 use super::closure::GraphVersion;
-use super::{Acl, Catalog, Hold, Membership, Object, Position, Principal, Properties, Stamp, Vocabulary};
+use super::{Acl, Catalog, Hold, Membership, Object, Position, Principal, Properties, Requests, Stamp, Vocabulary};
 use crate::events::property::DATABASE_OWNER;
 use crate::events::{
     Change, Code, ColumnId, Commit, Error, Event, GrantKey, Head, Header, Name, ObjectEvent, ObjectId, PrincipalEvent,
@@ -52,6 +52,7 @@ impl Catalog {
             defaults: OrdMap::new(),
             settings: OrdMap::new(),
             former: Former::default(),
+            requests: Requests::default(),
         };
         Self::from_facts(profile, facts)
     }
@@ -89,14 +90,17 @@ impl Catalog {
             before(self, event);
             self.evolve(&event.change, Stamp::of(&commit.header, event)).map_err(unfit)?;
         }
-        self.seal(record, commit.header.at);
+        self.seal(record, &commit.header);
         Ok(())
     }
 
     /// Notes that the events folded since the last commit make up `record`.
-    pub fn seal(&mut self, record: &Record, at: Timestamp) {
+    pub fn seal(&mut self, record: &Record, header: &Header) {
         let bytes = self.facts.position.bytes + record.bytes.len() as u64;
-        self.facts.position = Position { head: record.head(), at, bytes };
+        self.facts.position = Position { head: record.head(), at: header.at, bytes };
+        if let Some(request) = &header.request {
+            self.facts.requests.note(header.login, request, record.head());
+        }
     }
 
     pub fn evolve(&mut self, change: &Change, stamp: Stamp) -> Result<()> {
@@ -106,6 +110,19 @@ impl Catalog {
             Change::Store(StoreEvent::ServerRecorded { major_version, first_superuser }) => {
                 self.facts.server = Some((*major_version, first_superuser.clone()));
                 self.vocabulary = Arc::new(Vocabulary::new(self.profile().clone(), Some(*major_version))?);
+            }
+            Change::Store(StoreEvent::ProfileExtended { profile }) => {
+                // Privileges and kinds are held by their numbers.
+                let old = self.profile();
+                let privileges = profile.privileges.iter().map(|row| &row.name).take(old.privileges.len());
+                let kinds = profile.kinds.iter().map(|kind| &kind.name).take(old.kinds.len());
+                if !privileges.eq(old.privileges.iter().map(|row| &row.name))
+                    || !kinds.eq(old.kinds.iter().map(|kind| &kind.name))
+                {
+                    return Err(misfit("the profile loses or reorders a row"));
+                }
+                let version = self.server().map(|server| server.0);
+                self.vocabulary = Arc::new(Vocabulary::new(Profile::clone(profile), version)?);
             }
             Change::Principal(id, event) => self.evolve_principal(*id, event, stamp)?,
             Change::Object(id, event) => self.evolve_object(*id, event, stamp)?,

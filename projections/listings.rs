@@ -63,7 +63,7 @@ impl Catalog {
             candidates.extend(covered.map(|object| (object.id, object)));
         }
         let mentioned = anywhere.roles().chain(self.database_owner_role()).flat_map(|role| self.mentions(role));
-        candidates.extend(mentioned.map(|object| (object.id, object)));
+        candidates.extend(mentioned.flat_map(|object| self.reach_of(object)).map(|object| (object.id, object)));
         Ok(candidates.into_values().collect())
     }
 

@@ -1,6 +1,7 @@
 //! The audit timeline: each event in words, with everything called what it was called at the time.
 
 use super::{Catalog, Stamp, Target, quote};
+use crate::events::profile::Grantors;
 use crate::events::{
     Cause, Change, ColumnId, Commit, DefaultGrant, DefaultsScope, Event, GrantKey, Header, Link, LinkKind,
     MemberOptions, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Record, Result, Seq, StoreEvent,
@@ -93,7 +94,7 @@ impl<'a> Writer<'a> {
     }
 
     fn say(&mut self, event: &'static str, detail: impl Into<String>) {
-        (self.entry.event, self.entry.detail) = (event, detail.into());
+        (self.entry.event, self.entry.detail) = (event, detail.into().trim_end_matches(", ").into());
     }
 
     /// Notes that the entry is about this principal, and returns its name.
@@ -119,6 +120,19 @@ impl<'a> Writer<'a> {
     fn store(&mut self, event: &StoreEvent) {
         match event {
             StoreEvent::Created { id: _, profile } => self.say("store created", format!("profile {}", profile.name)),
+            StoreEvent::ProfileExtended { profile } => {
+                let old = self.catalog.profile();
+                let privileges = profile.privileges.iter().filter(|row| !old.privileges.contains(row));
+                let kinds = profile.kinds.iter().filter(|kind| {
+                    !old.kinds.iter().any(|old| {
+                        (&old.name, &old.privileges, &old.also_inside)
+                            == (&kind.name, &kind.privileges, &kind.also_inside)
+                    })
+                });
+                let privileges = privileges.map(|row| format!("privilege {}", row.name));
+                let rows: Vec<_> = privileges.chain(kinds.map(|kind| format!("kind {}", kind.name))).collect();
+                self.say("profile extended", rows.join(", "));
+            }
             StoreEvent::ServerRecorded { major_version, first_superuser } => {
                 self.say("server recorded", format!("version {major_version}, first superuser {first_superuser}"));
             }
@@ -164,7 +178,7 @@ impl<'a> Writer<'a> {
     fn membership(&mut self, member: PrincipalId, grantor: PrincipalId) -> String {
         (self.entry.kind, self.entry.object) = (Some("role".into()), self.entry.principal.take());
         self.to(member);
-        format!("grantor {}", self.catalog.principal_name(grantor))
+        self.grantor(grantor)
     }
 
     fn defaults(&mut self, scope: &DefaultsScope, grants: Option<&[DefaultGrant]>) {
@@ -261,7 +275,14 @@ impl<'a> Writer<'a> {
         self.on(id, key.column);
         self.to(key.grantee);
         self.entry.privileges = privileges.to_vec();
-        format!("grantor {}", self.catalog.principal_name(key.grantor))
+        self.grantor(key.grantor)
+    }
+
+    fn grantor(&self, id: PrincipalId) -> String {
+        match self.catalog.profile().rules.grantors {
+            Grantors::Chained => format!("grantor {}", self.catalog.principal_name(id)),
+            Grantors::Pooled => String::new(),
+        }
     }
 
     /// Only the links through which one object gives a way into another are worth an auditor's time.

@@ -4,7 +4,7 @@ use std::ops::{BitAnd, BitOr, BitOrAssign, Deref, Sub};
 
 use serde::{Deserialize, Serialize};
 
-use crate::events::profile::Kind;
+use crate::events::profile::{Kind, Ownership};
 use crate::events::{Code, Error, Name, Profile, Result};
 
 /// A row of the profile's table of privileges.
@@ -94,6 +94,8 @@ pub struct KindInfo {
     /// What ALL stands for.
     pub all: Privileges,
     pub for_public: Privileges,
+    /// The kinds that it can lie inside, at any depth.
+    pub enclosing: Vec<KindId>,
 }
 
 impl KindInfo {
@@ -117,16 +119,38 @@ pub struct Vocabulary {
     kinds: Vec<KindInfo>,
     /// For each privilege that implies others, all that it implies, however indirectly.
     implications: Vec<(Privilege, Privileges)>,
+    /// Those that delegate, or imply one that does.
+    pub delegating: Privileges,
+    /// Whether any kind does.
+    pub passes_down: bool,
+    /// Whether owning an object gives privileges on ownerless ones inside it.
+    pub lends_owners: bool,
+}
+
+fn enclosing(kinds: &[Kind], of: &Kind) -> Vec<KindId> {
+    let (mut found, mut below) = (vec![], vec![of]);
+    while let Some(inner) = below.pop() {
+        for (id, kind) in (0..).map(KindId).zip(kinds) {
+            if inner.parents().any(|family| *family == kind.family) && !found.contains(&id) {
+                found.push(id);
+                below.push(kind);
+            }
+        }
+    }
+    found
 }
 
 impl Vocabulary {
     /// `version` is that of the server that the store follows, if it follows one.
     pub fn new(profile: Profile, version: Option<u32>) -> Result<Self> {
-        if profile.privileges.len() > 128 || profile.kinds.len() > usize::from(u16::MAX) {
-            return Err(Error::new(Code::LIMIT, "a profile holds at most 128 privileges and 65,535 kinds"));
-        }
+        profile.validate()?;
         let has_plain_memberships = profile.editions_of(version).any(|edition| edition.has_plain_memberships);
-        let mut this = Self { profile, has_plain_memberships, kinds: vec![], implications: vec![] };
+        let passes_down = profile.kinds.iter().any(|kind| kind.passes_down);
+        let is_ownerless = |kind: &Kind| !kind.has_owner && !kind.privileges.is_empty();
+        let lends_owners = profile.rules.ownership == Ownership::Absolute && profile.kinds.iter().any(is_ownerless);
+        let (kinds, implications, delegating) = Default::default();
+        let mut this =
+            Self { profile, has_plain_memberships, kinds, implications, delegating, passes_down, lends_owners };
         let lacking = this.profile.editions_of(version).map(|edition| this.bits(&edition.lacks_privileges));
         let lacking = lacking.collect::<Result<Privileges>>()?;
         let rows = || (0..).map(Privilege).zip(&this.profile.privileges);
@@ -134,7 +158,15 @@ impl Vocabulary {
         let kinds = (0..).map(KindId).zip(&this.profile.kinds).map(|(id, row)| {
             let valid = this.bits(&row.privileges)? - lacking;
             let (on_columns, for_public) = (this.bits(&row.column_privileges)?, this.bits(&row.public)?);
-            Ok(KindInfo { id, row: row.clone(), valid, on_columns, all: valid & in_all, for_public })
+            Ok(KindInfo {
+                id,
+                enclosing: enclosing(&this.profile.kinds, row),
+                row: row.clone(),
+                valid,
+                on_columns,
+                all: valid & in_all,
+                for_public,
+            })
         });
         let kinds = kinds.collect::<Result<_>>()?;
         let implying = rows().filter(|(_, row)| !row.implies.is_empty());
@@ -144,6 +176,10 @@ impl Vocabulary {
         for _ in 0..this.implications.len() {
             this.implications = this.implications.iter().map(|&(from, to)| (from, this.with_implied(to))).collect();
         }
+        let rows = || (0..).map(Privilege).zip(&this.profile.privileges);
+        let delegates: Privileges = rows().filter(|(_, row)| row.delegates).map(|(privilege, _)| privilege).collect();
+        let all = rows().map(|(privilege, _)| privilege);
+        this.delegating = all.filter(|&one| !(this.with_implied(one.into()) & delegates).is_empty()).collect();
         Ok(this)
     }
 
@@ -152,6 +188,11 @@ impl Vocabulary {
         let is_it = |known: &Name| known.eq_ignore_ascii_case(name);
         let at = self.profile.privileges.iter().position(|row| is_it(&row.name) || row.aliases.iter().any(is_it))?;
         u8::try_from(at).ok().map(Privilege)
+    }
+
+    /// False for one that the profile gained later.
+    pub fn knows(&self, privilege: Privilege) -> bool {
+        usize::from(privilege.0) < self.profile.privileges.len()
     }
 
     pub fn require_privilege(&self, name: &str) -> Result<Privilege> {

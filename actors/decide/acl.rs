@@ -27,6 +27,13 @@ impl<'a> Editor<'a> {
         grantable: bool,
         until: Option<Timestamp>,
     ) -> Result<()> {
+        let catalog = self.situation.catalog;
+        let delegating = privileges & catalog.vocabulary().delegating;
+        if until.is_some() && !delegating.is_empty() {
+            let message =
+                format!("{} lets its holder grant, so it cannot expire", catalog.vocabulary().list(delegating));
+            return Err(Error::new(Code::INVALID_GRANT, message));
+        }
         if grantable && key.grantee == PrincipalId::PUBLIC {
             return Err(Error::new(Code::INVALID_GRANT, "grant options can be given only to roles, not to PUBLIC"));
         }
@@ -36,7 +43,8 @@ impl<'a> Editor<'a> {
         if until.is_some() && (grantable || !with_option.is_empty()) {
             return Err(Error::new(Code::INVALID_GRANT, "a grant that expires cannot have the grant option"));
         }
-        if grantable && !privileges.is_empty() && key.grantor != self.owner && !self.situation.caller.is_trusted {
+        let is_delegated = catalog.profile().rules.grantors == Grantors::Chained && key.grantor != self.owner;
+        if grantable && !privileges.is_empty() && is_delegated && !self.situation.caller.is_trusted {
             self.require_option_outlasts(key, privileges)?;
         }
         let is_so = |hold: &Hold| hold.grantable == grantable && hold.until == until;

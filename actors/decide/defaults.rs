@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Decision, require_sets_defaults};
 use crate::actors::{Action, DefaultsChange, Situation};
-use crate::events::profile::Ownership;
+use crate::events::profile::{Grantors, Ownership};
 use crate::events::{
     Cause, Code, DefaultGrant, DefaultsScope, Error, GrantKey, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId,
     Result,
@@ -33,6 +33,11 @@ fn stock(catalog: &Catalog, kind: &KindInfo, owner: PrincipalId) -> Table {
     let for_owner = if catalog.profile().rules.ownership == Ownership::Revocable { kind.all } else { Privileges::NONE };
     let to = |grantee, privileges: Privileges| privileges.iter().map(move |privilege| ((grantee, privilege), false));
     to(PrincipalId::PUBLIC, kind.for_public).chain(to(owner, for_owner)).collect()
+}
+
+/// In whose name an object's first grants stand.
+pub fn first_grantor(catalog: &Catalog, owner: PrincipalId) -> PrincipalId {
+    if catalog.profile().rules.grantors == Grantors::Pooled { PrincipalId::ROOT } else { owner }
 }
 
 /// What a new object of the kind starts with when nobody has said otherwise: PostgreSQL's `acldefault`.
@@ -108,8 +113,10 @@ pub(super) fn first_grants(
         *groups.entry((grantee, grantable, is_stock)).or_default() |= privilege.into();
     }
     let grants = groups.into_iter().map(|((grantee, grantable, is_stock), privileges)| {
-        let (key, privileges) =
-            (GrantKey { column: None, grantee, grantor: owner }, catalog.vocabulary().names(privileges));
+        let (key, privileges) = (
+            GrantKey { column: None, grantee, grantor: first_grantor(catalog, owner) },
+            catalog.vocabulary().names(privileges),
+        );
         let cause = if is_stock { Cause::Stock } else { Cause::DefaultPrivileges };
         (ObjectEvent::Granted { key, privileges, grantable, until: None }, cause)
     });

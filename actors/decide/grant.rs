@@ -125,6 +125,10 @@ impl Request<'_> {
     /// The grantor, and as much of `asked` as it has the option for.
     fn authority(&self, level: Level, asked: Privileges) -> Result<(PrincipalId, Privileges)> {
         let Situation { catalog, at, caller } = *self.situation;
+        // Pooled grants all stand in the root user's name, so that each grantee has one item.
+        if catalog.profile().rules.grantors == Grantors::Pooled {
+            return Ok((PrincipalId::ROOT, self.rights.grantable(self.target(level)) & asked));
+        }
         // A dump switches to the grantor wherever that is not the owner.
         if caller.is_trusted && caller.user != PrincipalId::ROOT {
             return Ok((caller.user, asked));
@@ -143,14 +147,10 @@ impl Request<'_> {
         };
         // One role makes the whole grant: the one that covers most of it, and of those the nearest.
         let mut best = (caller.user, Privileges::NONE);
-        if catalog.profile().rules.grantors == Grantors::Pooled {
-            best = (self.owner, self.rights.grantable(target) & asked);
-        } else {
-            for role in catalog.reach(caller.user, Follow::Inherit, at, caller.database) {
-                let options = own_options(role);
-                if options.len() > best.1.len() {
-                    best = (role, options);
-                }
+        for role in catalog.reach(caller.user, Follow::Inherit, at, caller.database) {
+            let options = own_options(role);
+            if options.len() > best.1.len() {
+                best = (role, options);
             }
         }
         let standing = self.rights.held(target) | self.rights.grantable(target);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Decision, denied};
 use crate::actors::{Behaviour, MemberChange, Situation};
-use crate::events::profile::Memberships;
+use crate::events::profile::{Grantors, Memberships};
 use crate::events::property::{DATABASE_OWNER, INHERIT, SUPERUSER};
 use crate::events::{Cause, Code, Error, MemberOptions, Notice, PrincipalEvent, PrincipalId, Result};
 use crate::projections::{Catalog, Follow, Membership, Principal};
@@ -32,6 +32,7 @@ fn grantor(
     }
     let admin_for = |from| catalog.admin_of(role.id, from, Follow::Inherit, situation.at);
     match named {
+        _ if catalog.profile().rules.grantors == Grantors::Pooled => Ok(PrincipalId::ROOT),
         // It is only a note of who acted. Nothing rests on it.
         _ if catalog.vocabulary().has_plain_memberships => match named.filter(|_| is_grant) {
             Some(named) if named != rights.principal.id && !rights.is_superuser => {
@@ -179,7 +180,9 @@ pub fn remove(situation: &Situation<'_>, role: &Principal, change: &MemberChange
             let (member, grantor) = (catalog.principal_name(member), catalog.principal_name(grantor));
             let message =
                 format!("\"{member}\" was not granted role \"{}\" by \"{grantor}\", so nothing is revoked", role.name);
-            notices.push(Notice::warning(Code::WARNING, message));
+            // Where only its grantor can revoke a membership, it may well still be there.
+            let is_pooled = catalog.profile().rules.grantors == Grantors::Pooled;
+            notices.extend((!is_pooled).then(|| Notice::warning(Code::WARNING, message)));
             continue;
         };
         let left = change.admin.or(change.inherit).or(change.set).map(|_| MemberOptions {

@@ -7,7 +7,7 @@ mod membership;
 mod object;
 mod role;
 
-pub use defaults::stock_grants;
+pub use defaults::{first_grantor, stock_grants};
 pub use object::{may_create, may_drop, require_free, require_switch};
 pub use role::{require_inherits, require_manages, require_sets_defaults};
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use super::defaults::first_grants;
 use super::{Decision, denied};
 use crate::actors::{Alteration, NewObject, Situation};
-use crate::events::profile::{Need, Transfer, is_reserved};
+use crate::events::profile::{Need, Ownership, Transfer, is_reserved};
 use crate::events::property::SUPERUSER;
 use crate::events::{
     Cause, Code, Error, LinkKind, Name, ObjectEvent, ObjectId, PrincipalId, Result, TypeName, TypeRef,
@@ -37,7 +37,10 @@ pub fn may_drop(rights: &Rights<'_>, object: &Object) -> Result<()> {
     if catalog.kind(object).parent_owner_drops && rights.owns(catalog.object(object.parent)?) {
         return Ok(());
     }
-    rights.require_owns(object)
+    match &catalog.kind(object).dropped_with {
+        Some(privilege) if !rights.owns(object) => rights.require(privilege, object),
+        _ => rights.require_owns(object),
+    }
 }
 
 /// Giving an object to a role that one cannot become would plant things in that role's name.
@@ -150,9 +153,11 @@ pub fn change_owner(situation: &Situation<'_>, object: &Object, to: PrincipalId,
     let Some(from) = object.owner.filter(|&from| from != to) else { return Ok(Decision::nothing()) };
     if let Some(needs) = needs.filter(|_| !rights.is_superuser) {
         rights.require_owns(object)?;
-        require_switch(&rights, to)?;
+        if needs != Transfer::Gift {
+            require_switch(&rights, to)?;
+        }
         match needs {
-            Transfer::Free | Transfer::Superusers => {}
+            Transfer::Free | Transfer::Superusers | Transfer::Gift => {}
             Transfer::GiverCreates => may_create(&rights, catalog.kind(object), object.parent)?,
             Transfer::ReceiverCreates => may_create(&receiver, catalog.kind(object), object.parent)?,
             Transfer::ReceiverUses => {
@@ -160,7 +165,9 @@ pub fn change_owner(situation: &Situation<'_>, object: &Object, to: PrincipalId,
             }
         }
     }
-    let has_grants = object.acl.iter().any(|(key, _)| key.grantee == from || key.grantor == from);
+    // An absolute owner's rights are in no ACL, so what it was granted stays its own.
+    let has_grants = catalog.profile().rules.ownership == Ownership::Revocable
+        && object.acl.iter().any(|(key, _)| key.grantee == from || key.grantor == from);
     let handed_over = has_grants.then_some((ObjectEvent::GrantsHandedOver { from, to }, Cause::Dependency));
     Ok(Decision::of([(ObjectEvent::OwnerChanged { to }, Cause::Asked)].into_iter().chain(handed_over).collect()))
 }
@@ -188,6 +195,9 @@ pub fn move_to(situation: &Situation<'_>, object: &Object, to: ObjectId) -> Deci
         return Ok(Decision::nothing());
     }
     rights.require_owns(object)?;
+    if catalog.ancestry(to).any(|above| above.id == object.id) {
+        return Err(Error::new(Code::BAD_VALUE, format!("{} cannot lie inside itself", catalog.describe(object.id))));
+    }
     require_free(catalog, kind, to, &object.name, object.signature.as_deref())?;
     Ok(Decision::asked([ObjectEvent::Moved { to }]))
 }

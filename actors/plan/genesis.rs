@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::actors::Alteration;
-use crate::actors::decide::stock_grants;
+use crate::actors::decide::{first_grantor, stock_grants};
 use crate::actors::{Caller, Draft, NewObject, Operation, Situation, Step};
 use crate::events::profile::{StockObject, StockRole};
 use crate::events::{
@@ -122,7 +122,7 @@ pub fn register(situation: &Situation<'_>, new: NewObject, public: Option<&[Name
         events.push(ObjectEvent::AclMarked { explicit: true });
     }
     events.extend(grants.chunk_by(|one, other| one.grantee == other.grantee).map(|grants| ObjectEvent::Granted {
-        key: GrantKey { column: None, grantee: grants[0].grantee, grantor: owner },
+        key: GrantKey { column: None, grantee: grants[0].grantee, grantor: first_grantor(catalog, owner) },
         privileges: grants.iter().map(|grant| grant.privilege.clone()).collect(),
         grantable: false,
         until: None,

@@ -1,6 +1,7 @@
 //! Planners. Each turns a request that touches several entities into commands for one entity each.
 
 mod drop;
+mod extend;
 mod genesis;
 mod mirror;
 mod owned;
@@ -8,6 +9,7 @@ mod pairs;
 mod roles;
 
 pub use drop::{Part, drop_parts};
+pub(super) use extend::{extend, merged};
 pub(super) use genesis::genesis;
 pub use genesis::{genesis_catalog, register};
 pub use mirror::{Coverage, copy_contents, mirror};

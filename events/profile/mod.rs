@@ -1,11 +1,13 @@
 //! A permission model as data: tables, and a few named rules. It is stored in the journal's first commit.
 
+mod builder;
 mod editions;
 mod postgres;
 mod xtdb;
 
 use serde::{Deserialize, Serialize};
 
+pub use builder::ProfileBuilder;
 pub use editions::Edition;
 
 use super::{Code, Name, Value};
@@ -22,6 +24,10 @@ pub struct Profile {
     pub(crate) root_user: Name,
     /// The database that a session starts in.
     pub(crate) database: Name,
+    /// In bytes.
+    pub(crate) longest_name: usize,
+    /// Whether opening a store with a later profile of this name adds that one's rows.
+    pub(crate) grows: bool,
     pub(crate) rules: Rules,
     pub(crate) privileges: Vec<PrivilegeRow>,
     /// The first is the kind of the object that contains all others.
@@ -111,71 +117,83 @@ pub enum DropPrincipal {
     GrantsVanish,
 }
 
+/// A privilege, as a row of a [`Profile`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct PrivilegeRow {
-    pub name: Name,
-    pub aliases: Vec<Name>,
+    pub(crate) name: Name,
+    pub(crate) aliases: Vec<Name>,
     /// Its letter in a printed ACL.
-    pub letter: Option<char>,
+    pub(crate) letter: Option<char>,
     /// Holding it gives these too, without their grant option.
-    pub implies: Vec<Name>,
+    pub(crate) implies: Vec<Name>,
     /// Whether ALL includes it.
-    pub in_all: bool,
+    pub(crate) in_all: bool,
+    /// Holding it on an object is the grant option for all that one holds there without an end.
+    pub(crate) delegates: bool,
 }
 
 impl PrivilegeRow {
+    /// One that implies no other.
     pub fn new(name: &str) -> Self {
-        Self { name: name.into(), aliases: vec![], letter: None, implies: vec![], in_all: true }
+        Self { name: name.into(), aliases: vec![], letter: None, implies: vec![], in_all: true, delegates: false }
     }
 }
 
-/// A kind of object.
+/// A kind of object, as a row of a [`Profile`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Kind {
-    pub name: Name,
+    pub(crate) name: Name,
     /// What GRANT, default privileges and answers call it: a view is a `table`.
-    pub family: Name,
+    pub(crate) family: Name,
     /// Objects with the same parent and namespace cannot share a name.
-    pub namespace: Name,
+    pub(crate) namespace: Name,
     /// Other namespaces in which its name must be free: a table's name is also a type's.
-    pub also_named_in: Vec<Name>,
+    pub(crate) also_named_in: Vec<Name>,
     /// The error for a name that is taken.
-    pub taken: Code,
+    pub(crate) taken: Code,
     /// As [`Profile::reserved_names`].
-    pub reserved_names: Vec<Name>,
+    pub(crate) reserved_names: Vec<Name>,
     /// The family that contains it.
-    pub parent: Option<Name>,
-    pub privileges: Vec<Name>,
-    pub column_privileges: Vec<Name>,
+    pub(crate) parent: Option<Name>,
+    /// Other families that may contain it, its own among them if it nests.
+    pub(crate) also_inside: Vec<Name>,
+    /// Whether what is held on it, by grant or as an absolute owner, is held on everything inside it too.
+    pub(crate) passes_down: bool,
+    pub(crate) privileges: Vec<Name>,
+    pub(crate) column_privileges: Vec<Name>,
     /// What everyone holds on a new one.
-    pub public: Vec<Name>,
-    pub has_owner: bool,
-    pub create: Need,
-    pub transfer: Transfer,
+    pub(crate) public: Vec<Name>,
+    pub(crate) has_owner: bool,
+    pub(crate) create: Need,
+    pub(crate) transfer: Transfer,
     /// What a change of owner needs when all that a principal owns is reassigned. `None` is nothing at all.
-    pub reassign: Option<Transfer>,
+    pub(crate) reassign: Option<Transfer>,
     /// Whether renaming needs what creating does, besides ownership.
-    pub rename_as_create: bool,
+    pub(crate) rename_as_create: bool,
+    /// The privilege that lets someone other than its owner drop it.
+    pub(crate) dropped_with: Option<Name>,
     /// Whether the owner of its parent may drop it.
-    pub parent_owner_drops: bool,
+    pub(crate) parent_owner_drops: bool,
     /// Whether its contents go with it without CASCADE.
-    pub drops_contents: bool,
+    pub(crate) drops_contents: bool,
     /// The privilege needed on it to reach anything inside.
-    pub gate: Option<Name>,
+    pub(crate) gate: Option<Name>,
     /// The privilege needed on it to build something else on it.
-    pub used_with: Option<Name>,
+    pub(crate) used_with: Option<Name>,
     /// Whether it is what a session connects to.
-    pub is_database: bool,
+    pub(crate) is_database: bool,
+    /// Whether its input types are part of its name.
+    pub(crate) has_signature: bool,
     /// Whether it has columns that nobody declared, which a revoke on the whole object also visits.
-    pub has_system_columns: bool,
+    pub(crate) has_system_columns: bool,
     /// Whether it is registered only while its ACL differs from a new one's.
-    pub is_implicit: bool,
+    pub(crate) is_implicit: bool,
 }
 
 impl Kind {
-    /// A kind that is its own family and namespace, and that only a superuser creates.
+    /// A kind whose objects lie inside those of the kind `parent`, or else at the top, and have these privileges.
     pub fn new(name: &str, parent: Option<&str>, privileges: &[&str]) -> Self {
         Self {
             name: name.into(),
@@ -185,6 +203,8 @@ impl Kind {
             taken: Code::DUPLICATE_OBJECT,
             reserved_names: vec![],
             parent: parent.map(Name::from),
+            also_inside: vec![],
+            passes_down: false,
             privileges: names(privileges),
             column_privileges: vec![],
             public: vec![],
@@ -193,18 +213,25 @@ impl Kind {
             transfer: Transfer::Free,
             reassign: Some(Transfer::Free),
             rename_as_create: false,
+            dropped_with: None,
             parent_owner_drops: false,
             drops_contents: true,
             gate: None,
             used_with: None,
             is_database: false,
+            has_signature: false,
             has_system_columns: false,
             is_implicit: false,
         }
     }
 
+    /// The families that may contain it.
+    pub(crate) fn parents(&self) -> impl Iterator<Item = &Name> {
+        self.parent.iter().chain(&self.also_inside)
+    }
+
     /// Another kind of the same family.
-    pub fn variant(&self, name: &str) -> Self {
+    pub(crate) fn variant(&self, name: &str) -> Self {
         Self { name: name.into(), ..self.clone() }
     }
 }
@@ -233,6 +260,8 @@ pub enum Transfer {
     ReceiverUses,
     /// Both are superusers.
     Superusers,
+    /// The owner may give it to anyone, without being able to switch to them.
+    Gift,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -21,6 +21,8 @@ impl Profile {
             dialect: "postgres".into(),
             root_user: ROOT.into(),
             database: "postgres".into(),
+            longest_name: 63,
+            grows: false,
             rules: Rules {
                 grantors: Grantors::Chained,
                 ownership: Ownership::Revocable,
@@ -115,6 +117,7 @@ fn schema_contents() -> Vec<Kind> {
         taken: Code::DUPLICATE_FUNCTION,
         reassign: Some(Transfer::ReceiverCreates),
         public: names(&["EXECUTE"]),
+        has_signature: true,
         ..in_schema("function", &["EXECUTE"])
     };
     let data_type = Kind {

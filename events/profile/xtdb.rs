@@ -24,6 +24,8 @@ impl Profile {
             dialect: "xtdb".into(),
             root_user: ROOT.into(),
             database: PRIMARY.into(),
+            longest_name: 255,
+            grows: false,
             // The rules on grants and owners have nothing to act on.
             rules: Rules {
                 memberships: Memberships::Pairs,

@@ -103,7 +103,7 @@ impl Inquiry<'_> {
             });
             let Some(label) = label else { continue };
             for (is_gained, privileges) in [(false, lost), (true, gained)] {
-                answer.value.extend(to.catalog.vocabulary().names(privileges).into_iter().map(|privilege| {
+                answer.value.extend(latest.catalog.vocabulary().names(privileges).into_iter().map(|privilege| {
                     AccessChange { is_gained, principal: principal.clone(), access: Some((privilege, label.clone())) }
                 }));
             }

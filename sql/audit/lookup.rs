@@ -72,6 +72,11 @@ pub(super) fn locate(
     name: &ObjectName,
     privilege: Privilege,
 ) -> Result<Option<Located>> {
+    // The profile may have gained them since.
+    let vocabulary = moment.catalog.vocabulary();
+    if !vocabulary.knows(privilege) || name.kind.as_ref().is_some_and(|kind| vocabulary.kind_named(kind).is_err()) {
+        return Ok(None);
+    }
     let search = Search { catalog: &moment.catalog, place, name, is_ever: false };
     let mut found = search.fitting(search.objects(), privilege)?;
     found.retain(|object| search.column_of(object).is_none_or(|column| object.column_named(column).is_some()));
@@ -168,9 +173,14 @@ impl<'a> Search<'a, '_> {
         all
     }
 
-    /// The objects of a family that `path` can mean. The place fills in what the path leaves out.
-    fn containers(&self, family: Option<&Name>, path: &[Name]) -> Vec<&'a Object> {
-        let Some(kind) = self.kinds().find(|kind| Some(&kind.family) == family) else { return vec![] };
+    /// The objects around one of this kind that `path` can mean. The place fills in what the path leaves out.
+    fn containers(&self, inner: &KindInfo, path: &[Name]) -> Vec<&'a Object> {
+        let kinds = inner.parents().filter_map(|family| self.kinds().find(|kind| kind.family == *family));
+        // With no name left to go by, a kind that nests would be searched for ever.
+        kinds.take(if path.is_empty() { 1 } else { usize::MAX }).flat_map(|kind| self.named(kind, path)).collect()
+    }
+
+    fn named(&self, kind: &KindInfo, path: &[Name]) -> Vec<&'a Object> {
         if kind.parent.is_none() {
             return self.catalog.object(ObjectId::SYSTEM).into_iter().filter(|_| path.is_empty()).collect();
         }
@@ -180,7 +190,7 @@ impl<'a> Search<'a, '_> {
             None if *kind.family == *SCHEMA => (&self.place.schemas[..], path),
             None => (path, path),
         };
-        let parents = self.containers(kind.parent.as_ref(), above);
+        let parents = self.containers(kind, above);
         if !names.is_empty() {
             let named = |parent| names.iter().flat_map(move |name| self.children(parent, name, &kind.namespace));
             return parents.into_iter().flat_map(named).collect();
@@ -215,9 +225,7 @@ impl<'a> Search<'a, '_> {
         let is_type = *kind.namespace == *TYPE;
         let (last, above) = if kind.is_implicit { (self.dotted(), &[][..]) } else { (last.clone(), above) };
         let mut found: Vec<&Object> = vec![];
-        for parent in
-            self.containers(kind.parent.as_ref(), above).into_iter().filter(|_| is_type || !self.name.is_array)
-        {
+        for parent in self.containers(kind, above).into_iter().filter(|_| is_type || !self.name.is_array) {
             let mut named = self.children(parent, &last, &kind.namespace);
             // PostgreSQL calls an array type after its element.
             if let Some(element) = last.strip_prefix('_').filter(|_| is_type && named.is_empty()) {
@@ -313,7 +321,7 @@ impl<'a> Search<'a, '_> {
                 let is_taken = |schema: &Object| {
                     found.iter().any(|object| self.catalog.ancestry(object.id).any(|above| above.id == schema.parent))
                 };
-                all.extend(self.containers(kind.parent.as_ref(), above).into_iter().filter_map(|schema| {
+                all.extend(self.containers(kind, above).into_iter().filter_map(|schema| {
                     let system = system_relation(&schema.name, last).filter(|_| !is_taken(schema))?;
                     let public = system.is_open.then(|| vec!["SELECT".into()]);
                     Some((NewObject::new(&kind.name, schema.id, last.clone()), public))

@@ -182,7 +182,10 @@ impl Inquiry<'_> {
                         touched.objects.insert(*id);
                         touched.names |= !matches!(event, ObjectEvent::Revoked { .. });
                     }
-                    Change::Store(_) => {}
+                    Change::Store(_) => {
+                        touched.objects.insert(ObjectId::SYSTEM);
+                        touched.names = true;
+                    }
                 }
             }
             visit(&moment, &touched)?;
@@ -219,7 +222,7 @@ impl Tracker<'_> {
     fn review(&mut self, subject: Subject, moment: &Moment, touched: Option<&Touched>) -> Result<()> {
         let is_changed = touched.is_none_or(|touched| match subject {
             Subject::Registered(id, _) => {
-                touched.objects.contains(&id)
+                [id, ObjectId::SYSTEM].iter().any(|id| touched.objects.contains(id))
                     || moment.catalog.ancestry(id).any(|above| touched.objects.contains(&above.id))
             }
             Subject::Named => !touched.objects.is_empty(),

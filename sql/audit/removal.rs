@@ -66,15 +66,14 @@ impl Remover {
             let held = catalog.membership(step.role, step.member, step.grantor);
             Some(step.role) == catalog.database_owner_role() || held.is_some_and(|held| Follow::Inherit.allows(held))
         };
-        let object = catalog.object(self.object).ok();
         path.steps.iter().all(stands)
             && match path.ground {
                 Ground::Superuser { role, .. } => {
                     catalog.principal(role).is_ok_and(|role| role.attributes.has(SUPERUSER))
                 }
-                Ground::Owner { role, .. } => object.is_some_and(|object| object.owner == Some(role)),
-                Ground::Grant { key, hold } => {
-                    object.and_then(|object| object.acl.get(&key)?.hold(hold.privilege)).is_some()
+                Ground::Owner { on, role, .. } => catalog.object(on).is_ok_and(|on| catalog.owner_of(on) == Some(role)),
+                Ground::Grant { on, key, hold } => {
+                    catalog.object(on).ok().and_then(|on| on.acl.get(&key)?.hold(hold.privilege)).is_some()
                 }
                 Ground::Blanket { .. } => true,
             }
@@ -119,7 +118,7 @@ impl Remover {
     }
 
     fn withdraw(&self, ground: Ground, behaviour: Behaviour) -> Result<Vec<Statement>> {
-        let object = self.catalog.object(self.object)?;
+        let object = self.catalog.object(ground.source().unwrap_or(self.object))?;
         Ok(match ground {
             Ground::Superuser { role, .. } => vec![self.set_superuser(role, false)],
             Ground::Owner { .. } => vec![Statement {
@@ -135,7 +134,7 @@ impl Remover {
                     ObjectCommand::ChangeOwner { to: PrincipalId::ROOT, needs: None },
                 ),
             }],
-            Ground::Grant { key, hold } => self.revoke(object, key, hold.privilege, behaviour)?,
+            Ground::Grant { key, hold, .. } => self.revoke(object, key, hold.privilege, behaviour)?,
             Ground::Blanket { .. } => vec![],
         })
     }

@@ -6,7 +6,7 @@ use super::removal::{Removal, Remover};
 use super::wording::{self, described, some_of, text_or_null};
 use super::{Inquiry, Located, Origin, Question, Tabular};
 use crate::events::{PrincipalId, Result};
-use crate::projections::{Catalog, Ground, Membership, Path, Privilege, Stamp, Target};
+use crate::projections::{Catalog, Ground, Path, Privilege, Stamp, Target};
 use crate::sql::rows::{Datum, Type};
 
 const MOST_ROLES_NAMED: usize = 8;
@@ -164,44 +164,10 @@ impl<'a> Writer<'a> {
 
     fn steps(&mut self, path: &Path, number: usize) -> Result<()> {
         for step in &path.steps {
-            self.cite(Some(number), "member", self.membership(step), step.stamp)?;
+            self.cite(Some(number), "member", self.catalog.describe_membership(step), step.stamp)?;
         }
-        let (holder, kind) = (self.name(path.ground.holder()), &self.catalog.kind(self.target.object).name);
-        let name = |privilege| self.catalog.vocabulary().name(privilege);
-        let (step, detail) = match path.ground {
-            Ground::Superuser { .. } => ("superuser", format!("{holder} is a superuser")),
-            Ground::Owner { .. } => ("owner", format!("{holder} owns it")),
-            Ground::Blanket { .. } => ("built in", format!("{holder} has {} on every {kind}", name(self.privilege))),
-            Ground::Grant { key, hold }
-                if Some(key.grantee) == self.target.object.owner && key.grantor == key.grantee =>
-            {
-                ("owner", format!("{holder} has {} as the owner", name(hold.privilege)))
-            }
-            Ground::Grant { key, hold } => {
-                let whole =
-                    if self.target.column == key.column { String::new() } else { format!(" on the whole {kind}") };
-                let option = if hold.grantable { ", with grant option" } else { "" };
-                let until = hold.until.map(|until| format!(", until {until}")).unwrap_or_default();
-                (
-                    "grant",
-                    format!(
-                        "{holder} has {}{whole} from {}{option}{until}",
-                        name(hold.privilege),
-                        self.name(key.grantor)
-                    ),
-                )
-            }
-        };
+        let (step, detail) = self.catalog.describe_ground(path.ground, self.privilege, self.target);
         self.cite(Some(number), step, detail, path.ground.stamp())
-    }
-
-    fn membership(&self, step: &Membership) -> String {
-        let (member, role) = (self.name(step.member), self.name(step.role));
-        if Some(step.role) == self.catalog.database_owner_role() {
-            return format!("{member} is {role}, as the database's owner");
-        }
-        let until = step.options.until.map(|until| format!(", until {until}")).unwrap_or_default();
-        format!("{member} is a member of {role}{until}")
     }
 
     fn near_misses(&mut self, paths: &[Path]) -> Result<()> {

@@ -62,6 +62,8 @@ pub(super) fn via(rights: &Rights<'_>, object: &Object, grounds: &[Ground]) -> V
             _ if holder != rights.principal.id => format!("role {}", rights.catalog.principal_name(holder)),
             Ground::Superuser { .. } => "superuser".into(),
             Ground::Blanket { .. } => "built in".into(),
+            Ground::Owner { on, .. } if *on != object.id => format!("owner of {}", rights.catalog.describe(*on)),
+            Ground::Grant { on, .. } if *on != object.id => format!("grant on {}", rights.catalog.describe(*on)),
             Ground::Grant { .. } if object.owner != Some(holder) => "grant".into(),
             Ground::Grant { .. } | Ground::Owner { .. } => "owner".into(),
         };

@@ -115,7 +115,7 @@ impl Dump {
         let step =
             Step { caller: Caller::TRUSTED, operation: Operation::later(move |situation| plan.operations(situation)) };
         let receipt =
-            store.commit_blocking(Submission { at, source: Some(dump.source.clone()), ..Submission::of(step, None) });
+            store.record_blocking(Submission { at, source: Some(dump.source.clone()), ..Submission::of(step, None) });
         let receipt = receipt.map_err(|error| error.at(&dump.source.file))?;
         Ok(Summary::new(&dump, &before, &store.now()?.catalog, &receipt))
     }

@@ -91,7 +91,7 @@ impl Session {
         let Some(block) = self.block.take() else { return Ok(()) };
         self.state = block.before;
         if let Some(submission) = block.transaction.into_submission(self.state.login) {
-            self.store.commit(submission).await?;
+            self.store.record(submission).await?;
         }
         self.state = block.lasting;
         Ok(())

@@ -247,7 +247,7 @@ impl Session {
         }
         let notices = match &mut self.block {
             Some(block) => block.transaction.catch_up(&now).and_then(|()| block.transaction.rehearse(step))?,
-            None => self.store.commit(Submission::of(step, Some(self.state.login))).await?.notices,
+            None => self.store.record(Submission::of(step, Some(self.state.login))).await?.notices,
         };
         self.notices.extend(notices);
         for temporary in occasion.take_temporary() {
@@ -262,13 +262,11 @@ impl Session {
     }
 
     fn record_denial(&self, sql: &str, error: &Error) {
-        let Some(now) = (error.code == Code::DENIED).then(|| self.store.now().ok()).flatten() else { return };
-        let id = self.state.session_user;
-        let (privilege, object) = error.lacking.clone().map(|lacking| *lacking).unzip();
-        let (principal, object) =
-            (self.state.name_of(&now.catalog, id).into(), object.filter(|object| !object.is_empty()));
-        let denial = Denial { at: now.at, id, principal, statement: masked(sql), privilege, object, count: 1 };
-        self.store.archive().denials.record(denial);
+        let (Ok(now), id) = (self.store.now(), self.state.session_user) else { return };
+        if let Some(denial) = Denial::of(&now, id, || masked(sql), error) {
+            let principal = self.state.name_of(&now.catalog, id).into();
+            self.store.archive().denials.record(Denial { principal, ..denial });
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each may use only those before it.
-const LAYERS: [&str; 6] = ["events", "projections", "snapshots", "actors", "sql", "app"];
+const LAYERS: [&str; 7] = ["events", "projections", "snapshots", "actors", "api", "sql", "app"];
 
 fn sources(dir: &Path) -> Vec<PathBuf> {
     let paths = fs::read_dir(dir).into_iter().flatten().map(|entry| entry.unwrap().path());
@@ -43,11 +43,12 @@ fn a_folder_imports_only_from_those_above_it() {
 
 #[test]
 fn a_folder_keeps_to_its_own_libraries() {
-    let never: [(&str, &[&str]); 5] = [
+    let never: [(&str, &[&str]); 6] = [
         ("events", &["actix", "sqlparser"]),
         ("projections", &["actix", "sqlparser", "fjall", "std::fs", "std::io", "SystemTime", "Mutex", "RwLock"]),
         ("snapshots", &["actix", "sqlparser", "fjall"]),
         ("actors", &["sqlparser", "fjall"]),
+        ("api", &["actix", "sqlparser", "fjall"]),
         ("sql", &["actix", "fjall", "pgwire", "std::net", "tokio::net"]),
     ];
     for (layer, words) in never {
