@@ -6,6 +6,7 @@ use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand};
 
 use super::commands;
+use super::console::Console;
 use super::open::PROFILES;
 use super::print::Format;
 
@@ -30,7 +31,7 @@ pub struct Cli {
     pub global: Global,
 }
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Global options")]
 pub struct Global {
     /// The store's directory
@@ -81,9 +82,9 @@ impl Command {
     }
 
     /// The files that it will read, with `-` for standard input.
-    pub fn inputs(&self) -> Vec<PathBuf> {
+    pub fn inputs(&self, console: &Console<'_>) -> Vec<PathBuf> {
         match self {
-            Self::Import(import) => import.sources.clone(),
+            Self::Import(import) => import.inputs(console),
             Self::Run(run) => run.inputs(),
             Self::Check(check) => check.batch.iter().cloned().collect(),
             Self::Diff(diff) => diff.plan.iter().cloned().collect(),

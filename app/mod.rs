@@ -8,6 +8,7 @@ mod print;
 mod progress;
 mod relay;
 mod serve;
+mod sources;
 mod status;
 
 use std::process::ExitCode;
@@ -40,7 +41,7 @@ fn start(cli: &Cli, console: &mut Console<'_>) -> Result<Status> {
         Command::Serve(serve) => serve.run(cli, console),
         _ => match open::store(cli, console)? {
             Reached::Here(store) => commands::execute(cli, &store, console),
-            Reached::Served(server) => server.run(&command.inputs(), console),
+            Reached::Served(server) => server.run(&command.inputs(console), console),
         },
     }
 }

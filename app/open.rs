@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::arguments::{Cli, Global};
+use super::arguments::{Cli, Command, Global};
 use super::console::{Console, STDIN};
 use super::relay::Server;
 use crate::actors::{Storage, Store};
@@ -29,8 +29,13 @@ pub enum Reached<T> {
 pub fn store(cli: &Cli, console: &mut Console<'_>) -> Result<Reached<Store>> {
     let Cli { global, command } = cli;
     // Before the store, so that a mistyped file name leaves none behind.
-    let (piped, files): (Vec<_>, Vec<_>) = command.inputs().into_iter().partition(|path| path == Path::new(STDIN));
+    let (piped, files): (Vec<_>, Vec<_>) =
+        command.inputs(console).into_iter().partition(|path| path == Path::new(STDIN));
     files.iter().try_for_each(|path| console.require_file(path))?;
+    // A trial leaves no store behind.
+    if matches!(command, Command::Import(import) if import.dry_run) && !DiskJournal::exists(&global.store) {
+        return on(Storage::in_memory(), global, true).map(Reached::Here);
+    }
     if !command.creates_store() {
         require_exists(&global.store)?;
     }

@@ -18,6 +18,15 @@ impl<'a> Console<'a> {
             .with_finish(ProgressFinish::AndClear)
     }
 
+    /// A bar for work that tells how many steps are done, of how many.
+    pub fn steps(&self, label: &str) -> impl Fn(u64, u64) + use<> {
+        let bar = self.progress(label, Some(0), "{prefix} {wide_bar} {pos}/{len} {eta}");
+        move |done, all| {
+            bar.set_length(all);
+            bar.set_position(done);
+        }
+    }
+
     /// As [`Console::open`], with a bar that shows how much has been read until the reader is dropped.
     pub fn open_with_progress(&mut self, path: &Path) -> Result<(String, Box<dyn Read + 'a>)> {
         let file = self.path(path).metadata().ok().filter(|file| file.is_file() && path != Path::new(STDIN));

@@ -57,6 +57,8 @@ pub const CONNECTION_LIMIT: &str = "connection_limit";
 // Of objects.
 /// A dump used the object without creating it, so grants from before the dump are missing.
 pub const ACL_UNKNOWN: &str = "acl_unknown";
+/// A dump created the object without its owner or its grants. The value is the option that leaves those out.
+pub const DUMPED_WITH: &str = "dumped_with";
 pub const COMMENT: &str = "comment";
 pub const TEMPLATE: &str = "template";
 pub const NO_CONNECTIONS: &str = "no_connections";

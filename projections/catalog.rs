@@ -396,6 +396,12 @@ impl Catalog {
         mentioned.filter_map(|((_, id), _)| self.facts.objects.get(id).map(Arc::as_ref))
     }
 
+    /// Whether it is one of those that the profile starts a store or a database with.
+    pub fn is_stock(&self, object: &Object) -> bool {
+        let mut stock = self.profile().objects.iter();
+        stock.any(|stock| stock.kind == self.kind(object).name && stock.path.last() == Some(&object.name))
+    }
+
     /// The object whose ACL answers for this one: itself, unless its kind has no privileges of its own.
     pub fn acl_holder<'a>(&'a self, object: &'a Object) -> &'a Object {
         let master = object.master().filter(|_| self.kind(object).valid.is_empty());

@@ -189,7 +189,11 @@ impl<'a> Scope<'a> {
                 let object =
                     ["type", "relation"].iter().find_map(|namespace| self.catalog.child(schema.id, namespace, name));
                 let object = object.filter(|object| *self.catalog.kind(object).name != *"sequence");
-                let registered = object.map(|object| TypeRef { name: TypeName::Registered(object.id), array });
+                // An extension's type was opaque before anyone granted on it, and routines are known by that.
+                let registered = object.map(|object| match object.properties.has(ACL_UNKNOWN) {
+                    true => opaque(schema, name, array),
+                    false => TypeRef { name: TypeName::Registered(object.id), array },
+                });
                 builtin.map(|builtin| builtin.reference(array)).or(row_type).or(registered)
             })
         };

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, Read};
 
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::lexer::{Lexer, Unterminated};
@@ -123,6 +123,8 @@ pub struct Script<'a> {
     encoding: &'static Encoding,
     /// A byte-order mark settles the encoding, whatever the script says: an editor has converted it.
     is_marked: bool,
+    /// `SQL_ASCII`, in which a database holds whatever bytes it was given.
+    is_unchecked: bool,
     gatherer: Gatherer,
     bytes: Vec<u8>,
     lines: u64,
@@ -142,6 +144,7 @@ impl<'a> Script<'a> {
             input,
             encoding: UTF_8,
             is_marked,
+            is_unchecked: false,
             gatherer: Gatherer::default(),
             bytes: vec![],
             lines: 0,
@@ -149,25 +152,14 @@ impl<'a> Script<'a> {
         })
     }
 
-    /// Follows `SET client_encoding`, which takes PostgreSQL's names.
+    pub fn encoding(&self) -> &'static Encoding {
+        self.encoding
+    }
+
+    /// Follows `SET client_encoding`.
     pub fn set_encoding(&mut self, name: &str) -> Result<()> {
-        let plain = name.to_ascii_lowercase().replace(['_', '-'], "");
-        let label = match plain.as_str() {
-            "utf8" | "unicode" | "sqlascii" => "utf-8",
-            "latin7" => "iso-8859-13",
-            "latin8" => "iso-8859-14",
-            "latin9" => "iso-8859-15",
-            "latin10" => "iso-8859-16",
-            "win866" => "ibm866",
-            "koi8r" => "koi8-r",
-            "koi8u" => "koi8-u",
-            "eucjp" => "euc-jp",
-            "euckr" | "uhc" => "euc-kr",
-            "euccn" => "gbk",
-            other => &other.replace("win", "windows-"),
-        };
-        let unknown = || Error::new(Code::NOT_SUPPORTED, format!("the encoding {name} cannot be read"));
-        let encoding = Encoding::for_label(label.as_bytes()).ok_or_else(unknown)?;
+        let encoding = encoding_named(name)?;
+        self.is_unchecked = name.eq_ignore_ascii_case("sql_ascii");
         self.encoding = if self.is_marked { UTF_8 } else { encoding };
         Ok(())
     }
@@ -194,6 +186,7 @@ impl<'a> Script<'a> {
     fn feed(&mut self) -> Result<()> {
         self.is_done = !self.read_line()?;
         let line = self.encoding.decode_without_bom_handling_and_without_replacement(&self.bytes);
+        let line = line.or_else(|| self.is_unchecked.then(|| WINDOWS_1252.decode_without_bom_handling(&self.bytes).0));
         let line = line.filter(|line| !line.contains('\0')).ok_or_else(|| {
             Error::new(Code::BAD_ENCODING, format!("this line is not {} text", self.encoding.name()))
                 .with_hint("save the file as UTF-8, or begin it with SET client_encoding")
@@ -201,6 +194,30 @@ impl<'a> Script<'a> {
         self.gatherer.push(&line);
         Ok(())
     }
+}
+
+/// Takes PostgreSQL's names.
+pub fn encoding_named(name: &str) -> Result<&'static Encoding> {
+    let plain = name.to_ascii_lowercase().replace(['_', '-'], "");
+    let label = match plain.as_str() {
+        "utf8" | "unicode" | "sqlascii" => "utf-8",
+        "latin7" => "iso-8859-13",
+        "latin8" => "iso-8859-14",
+        "latin9" => "iso-8859-15",
+        "latin10" => "iso-8859-16",
+        "latin5" => "iso-8859-9",
+        "shiftjis2004" => "shift_jis",
+        "eucjis2004" => "euc-jp",
+        "win866" => "ibm866",
+        "koi8r" => "koi8-r",
+        "koi8u" => "koi8-u",
+        "eucjp" => "euc-jp",
+        "euckr" | "uhc" => "euc-kr",
+        "euccn" => "gbk",
+        other => &other.replace("win", "windows-"),
+    };
+    let unknown = || Error::new(Code::NOT_SUPPORTED, format!("the encoding {name} cannot be read"));
+    Encoding::for_label(label.as_bytes()).ok_or_else(unknown)
 }
 
 fn unreadable(cause: std::io::Error) -> Error {

@@ -1,62 +1,123 @@
 //! `import`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::Context;
-use crate::actors::Fork;
-use crate::app::console::Console;
+use super::{Context, Log};
+use crate::actors::{Fork, Store};
+use crate::app::console::{Console, STDIN};
 use crate::app::print::Format;
+use crate::app::sources::archive::{self, TABLE_OF_CONTENTS};
+use crate::app::sources::{Server, is_url};
 use crate::app::status::Status;
 use crate::events::{Code, Error, Result, Timestamp};
-use crate::sql::import::{Content, Dump, Input, Summary};
+use crate::sql::import::{Content, Dump, Extent, Input, Reading, Summary, Survey};
 use crate::sql::rows::{Datum, Field, Rows, Type};
 
-/// Take in what pg_dumpall or pg_dump wrote; all of it or nothing
+/// Take in dumps or a live cluster; all of it or nothing
 #[derive(Debug, Args)]
-#[command(after_help = "Example:\n  pg_dumpall --schema-only | grantlog import -")]
+#[command(after_help = "\
+Example:
+  pg_dumpall --schema-only --clean | grantlog import -
+  grantlog import monday.sql.gz --at 2026-03-02T01:00Z
+  grantlog import postgres://auditor@db.example/postgres --dry-run")]
 pub struct Import {
-    /// Plain-text dumps, oldest first
+    /// Dumps or a postgres:// URL, oldest first
     #[arg(required = true, value_name = "SOURCE")]
-    pub sources: Vec<PathBuf>,
+    sources: Vec<PathBuf>,
     /// When the dump was taken [default: now]
     #[arg(long, value_name = "TIME")]
     at: Option<String>,
+    /// Record nothing: print how the sources differ from the store, and exit 1 if they do
+    #[arg(long)]
+    pub dry_run: bool,
+    /// No option left anything out of the dump, so whatever it lacks is gone
+    #[arg(long, conflicts_with = "partial")]
+    complete: bool,
+    /// The dump leaves out objects, databases or grants, so what it lacks is kept
+    #[arg(long)]
+    partial: bool,
+}
+
+/// A directory is an archive, and stands for its table of contents.
+fn file_of(source: &Path, console: &Console<'_>) -> PathBuf {
+    let contents = source.join(TABLE_OF_CONTENTS);
+    if source != Path::new(STDIN) && console.path(&contents).is_file() { contents } else { source.into() }
 }
 
 impl Import {
+    /// The files that it will read.
+    pub fn inputs(&self, console: &Console<'_>) -> Vec<PathBuf> {
+        self.sources.iter().filter(|source| !is_url(source)).map(|source| file_of(source, console)).collect()
+    }
+
     pub fn execute(&self, context: Context<'_>, console: &mut Console<'_>) -> Result<Status> {
         let now = context.store.now()?;
         if !now.catalog.rights(context.login()?, now.at, None)?.is_superuser {
             return Err(Error::new(Code::DENIED, "only a superuser can import"));
         }
-        let at = self
-            .at
-            .as_ref()
-            .map(|text| Timestamp::parse_relative(text, now.at).map_err(|error| error.at("--at")))
-            .transpose()?;
-        let (fork, mut summaries) = (Fork::of(context.store)?, vec![]);
-        let database = context.global.database.as_deref();
+        let at = self.at.as_ref().map(|text| Timestamp::parse_relative(text, now.at).map_err(|error| error.at("--at")));
+        let (at, fork, mut summaries) = (at.transpose()?, Fork::of(context.store)?, vec![]);
         for source in &self.sources {
-            let (name, file) = console.open_with_progress(source)?;
-            let input = Input::new(&name, file)?;
-            let dump = match input.content {
-                Content::Dump => Dump::read(input, &fork.store.now()?.catalog, database, at.unwrap_or(now.at)),
-                Content::Archive => Err(Error::new(Code::NOT_SUPPORTED, format!("{name} is an archive"))
-                    .with_hint("pg_restore --create -f - FILE | grantlog import -")),
-                Content::Log => Err(Error::new(Code::NOT_SUPPORTED, format!("{name} is not a dump"))),
+            let survey = if is_url(source) {
+                survey_cluster(source, console)
+            } else {
+                let path = file_of(source, console);
+                let (name, file) = console.open_with_progress(&path)?;
+                survey_file(Input::new(&name, file)?, &console.path(&path))
             };
-            summaries.push(dump.map_err(stopped)?.record(&fork.store, at)?);
+            summaries.push(self.record(survey.map_err(stopped)?, context, &fork.store, at, console)?);
         }
-        fork.merge()?;
-        match context.global.format() {
-            Format::Table => summaries.iter().try_for_each(|summary| describe(summary, console))?,
+        let (format, head) = (context.global.format(), now.catalog.position().head.seq);
+        let has_drift = self.dry_run && fork.store.now()?.catalog.position().head.seq > head;
+        if has_drift || (self.dry_run && format != Format::Table) {
+            Log::print_after(head, Context { store: &fork.store, ..context }, console)?;
+        }
+        if !self.dry_run {
+            fork.merge()?;
+        }
+        match format {
+            Format::Table => summaries.iter().try_for_each(|summary| describe(summary, self.dry_run, console))?,
+            _ if self.dry_run => {}
             format => console.print(format, &rows(&summaries))?,
         }
         console.flush()?;
         summaries.iter().flat_map(|summary| &summary.notes).for_each(|note| console.note(note));
-        Ok(Status::Yes)
+        Ok(Status::of(!has_drift))
+    }
+
+    fn record(
+        &self,
+        survey: Survey,
+        context: Context<'_>,
+        store: &Store,
+        at: Option<Timestamp>,
+        console: &Console<'_>,
+    ) -> Result<Summary> {
+        let extent = match (self.complete, self.partial) {
+            (true, _) => Extent::Complete,
+            (_, true) => Extent::Partial,
+            _ => Extent::Unknown,
+        };
+        let (now, progress) = (store.now()?, console.steps("comparing"));
+        let database = context.global.database.as_deref();
+        let reading =
+            Reading { present: &now.catalog, database, at: at.unwrap_or(now.at), extent, progress: &progress };
+        Dump::new(survey, reading).map_err(stopped)?.record(store, at)
+    }
+}
+
+fn survey_cluster(url: &Path, console: &Console<'_>) -> Result<Survey> {
+    let mut server = Server::at(&url.to_string_lossy(), &console.path(Path::new("")))?;
+    Survey::of_cluster(&server.name(), &mut server, &console.steps("databases"))
+}
+
+fn survey_file(input: Input<'_>, path: &Path) -> Result<Survey> {
+    match input.content {
+        Content::Dump => Survey::read(input),
+        Content::Archive => archive::read(input, path.parent().filter(|_| path.ends_with(TABLE_OF_CONTENTS))),
+        Content::Log => Err(Error::new(Code::NOT_SUPPORTED, format!("{} is not a dump", input.name))),
     }
 }
 
@@ -73,10 +134,14 @@ fn plural(noun: &str, count: u64) -> String {
     }
 }
 
-fn describe(summary: &Summary, console: &mut Console<'_>) -> Result<()> {
+fn describe(summary: &Summary, is_dry_run: bool, console: &mut Console<'_>) -> Result<()> {
     let Summary { file, events, .. } = summary;
     let version = summary.major_version.map(|version| format!(" (PostgreSQL {version})")).unwrap_or_default();
     match summary.commit {
+        Some(_) if is_dry_run => console.say(format_args!(
+            "Would import {file}{version}, with {events} {}. Nothing was recorded.",
+            plural("event", *events as u64)
+        ))?,
         Some(seq) => console.say(format_args!(
             "Imported {file}{version} as commit {seq}, with {events} {}.",
             plural("event", *events as u64)

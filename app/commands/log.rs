@@ -25,7 +25,7 @@ const FOLLOWING_WIDTHS: [usize; 8] = [5, 27, 12, 14, 12, 12, 28, 0];
 const CLOCK_SLACK_MICROS: i64 = 1_000_000;
 
 /// Show the timeline of changes, oldest first
-#[derive(Debug, Args)]
+#[derive(Debug, Default, Args)]
 #[command(after_help = "\
 Example:
   grantlog log --object hr.payroll --since 2026-03-01
@@ -68,6 +68,14 @@ impl Log {
         self.read(context, after, last, console, |row, console| printer.row(console, &row))?;
         printer.flush(console)?;
         Ok(Status::Yes)
+    }
+
+    /// The commits after this one, whatever database they are about.
+    pub(super) fn print_after(seq: Seq, context: Context<'_>, console: &mut Console<'_>) -> Result<()> {
+        let global = Global { database: None, ..context.global.clone() };
+        Self { since: Some(format!("@{seq}")), ..Self::default() }
+            .execute(Context { global: &global, ..context }, console)
+            .map(drop)
     }
 
     /// Holds the store only while it reads what is new, so it shuts nobody out, even if its own reader is slow.

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 
 use super::lookup::{ever_named, locate};
 use super::{Located, ObjectName, Place};
-use crate::events::property::{ACL_UNKNOWN, PLACEHOLDER};
+use crate::events::property::{ACL_UNKNOWN, DUMPED_WITH, PLACEHOLDER};
 use crate::events::{Cause, Code, Error, Header, ObjectId, PrincipalId, Result, Seq, Timestamp};
-use crate::projections::{Catalog, Privilege, Stamp, closest};
+use crate::projections::{Catalog, Object, Privilege, Stamp, closest};
 use crate::snapshots::{History, Moment};
 
 /// A moment as it is asked for.
@@ -205,7 +205,34 @@ impl<'a> Inquiry<'a> {
         if question.when != When::Now {
             self.require_self_or_auditor(&moment, question.principal, "ask about the past of others")?;
         }
-        Ok(match self.resolve(&moment, question)? {
+        let mut answer = self.check_at(&moment, question)?;
+        answer.notes.extend(self.between_dumps(&moment, question, answer.value)?);
+        Ok(answer)
+    }
+
+    /// Between two dumps the earlier one answers. If the later one differs, the change may have been made by then.
+    pub(super) fn between_dumps(
+        &self,
+        moment: &Moment,
+        question: &Question<'_>,
+        is_allowed: bool,
+    ) -> Result<Option<String>> {
+        let next = moment.catalog.position().head.seq + 1;
+        if !matches!(question.when, When::Time(_)) || next > self.now.catalog.position().head.seq {
+            return Ok(None);
+        }
+        let header = self.history.header(next)?;
+        let is_within = header.sighting().and_then(|sighting| sighting.since).is_some_and(|since| since < moment.at);
+        let Some(span) = header.window().filter(|_| is_within) else { return Ok(None) };
+        let later = self.check_at(&self.moment(When::Commit(next))?, question).ok().map(|answer| answer.value);
+        Ok((later == Some(!is_allowed)).then(|| {
+            let change = if is_allowed { "lost" } else { "gained" };
+            format!("this is the earlier of two dumps' answer; the later shows that the access was {change} some time {span}")
+        }))
+    }
+
+    fn check_at(&self, moment: &Moment, question: &Question<'_>) -> Result<Answer<bool>> {
+        Ok(match self.resolve(moment, question)? {
             Ok((principal, located)) => {
                 let (catalog, target) = (&located.moment.catalog, located.target()?);
                 let value = catalog.check(principal, question.privilege, target, moment.at)?;
@@ -255,12 +282,29 @@ pub(super) fn caveats(principal: Option<PrincipalId>, located: &Located) -> Resu
 
 impl Located {
     pub fn caveat(&self) -> Result<Option<String>> {
-        let what = || self.moment.catalog.describe(self.object);
-        Ok(self.target()?.object.properties.has(ACL_UNKNOWN).then(|| {
-            format!(
+        let (catalog, object) = (&self.moment.catalog, self.target()?.object);
+        let is_unknown = |object: &&Object| object.properties.has(ACL_UNKNOWN);
+        let rests_on_owner = || {
+            let role = catalog.database_owner_role();
+            role.is_some_and(|role| object.owner == Some(role) || object.acl.iter().any(|(key, _)| key.grantee == role))
+        };
+        let what = || catalog.describe(self.object);
+        Ok(match catalog.database_of(self.object).filter(is_unknown) {
+            Some(database) if database.id == object.id => {
+                Some(format!("no dump has shown the owner and grants of {}, so those of a new one are assumed", what()))
+            }
+            _ if is_unknown(&object) => Some(format!(
                 "a dump named {} without creating it, so its first ACL is unknown and only later grants count",
                 what()
-            )
-        }))
+            )),
+            Some(database) if rests_on_owner() => Some(format!(
+                "the owner of {} has privileges on {}, and no dump has shown who that is",
+                catalog.describe(database.id),
+                what()
+            )),
+            _ => (object.properties.text(DUMPED_WITH)).map(|options| {
+                format!("{} is known only from a dump made with {options}, so this may be wrong", what())
+            }),
+        })
     }
 }

@@ -66,10 +66,13 @@ impl Inquiry<'_> {
     pub fn why(&self, question: &Question<'_>) -> Result<Why> {
         let moment = self.moment(question.when)?;
         self.require_self_or_auditor(&moment, question.principal, "explain the access of others")?;
-        match self.resolve(&moment, question)? {
-            Ok((principal, located)) => self.explain(principal, question.privilege, &located),
-            Err(absence) => Ok(Why { is_allowed: false, lines: vec![Line::new(None, "denied", absence)] }),
-        }
+        let mut why = match self.resolve(&moment, question)? {
+            Ok((principal, located)) => self.explain(principal, question.privilege, &located)?,
+            Err(absence) => Why { is_allowed: false, lines: vec![Line::new(None, "denied", absence)] },
+        };
+        let note = self.between_dumps(&moment, question, why.is_allowed)?;
+        why.lines.extend(note.map(|note| Line::new(None, "note", note)));
+        Ok(why)
     }
 
     /// As [`Inquiry::why`], for names that are already looked up. It does not test the asker's authority.

@@ -1,11 +1,13 @@
 //! What an import took in, passed over and had to assume.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Dump;
+use super::scratch::counterpart;
 use crate::actors::Receipt;
+use crate::actors::plan::Coverage;
 use crate::events::property::{ACL_UNKNOWN, BUILTIN, PLACEHOLDER, TEMPLATE};
-use crate::events::{Cause, Name, ObjectId, Seq};
+use crate::events::{Cause, Name, ObjectId, PrincipalId, Seq};
 use crate::projections::{Catalog, Object};
 
 #[derive(Clone, Debug)]
@@ -30,75 +32,108 @@ fn some_of(names: Vec<String>) -> Option<String> {
     (!names.is_empty()).then(|| names[..names.len().min(MOST)].join(", ") + &more.unwrap_or_default())
 }
 
+/// What a dump holds, by kind.
+pub(super) fn taken(catalog: &Catalog, coverage: &Coverage) -> Vec<(String, u64)> {
+    let is_shown = |object: &&Object| {
+        let database = catalog.database_of(object.id);
+        let is_stock = object.properties.has(BUILTIN)
+            || (object.owned.cause == Cause::Stock && !object.acl_is_explicit && object.signature.is_none());
+        let is_template =
+            database.is_some_and(|database| database.properties.has(TEMPLATE) && database.owned.cause == Cause::Stock);
+        let is_copied = object.owned.cause == Cause::Template && catalog.kind(object).gate.is_none();
+        let is_covered = database.is_none_or(|database| coverage.contents.contains(&database.id));
+        object.id != ObjectId::SYSTEM
+            && is_covered
+            && !is_template
+            && !is_copied
+            && (!is_stock || catalog.kind(object).is_database)
+    };
+    let mut by_kind = BTreeMap::<_, u64>::new();
+    catalog.objects().filter(is_shown).for_each(|object| *by_kind.entry(object.kind).or_default() += 1);
+    let is_granted = |item: &crate::projections::AclItem| {
+        item.holds.iter().any(|hold| !matches!(hold.stamp.cause, Cause::Stock | Cause::Template))
+    };
+    let of_roles = [
+        (
+            "role",
+            catalog
+                .principals()
+                .filter(|role| {
+                    !role.attributes.has(BUILTIN)
+                        && !role.attributes.has(PLACEHOLDER)
+                        && (coverage.roles || role.id != PrincipalId::ROOT)
+                })
+                .count(),
+        ),
+        ("membership", catalog.memberships().filter(|membership| membership.stamp.cause != Cause::Stock).count()),
+    ];
+    let of_grants = [
+        ("grant", catalog.objects().flat_map(|object| object.acl.iter()).filter(|(_, item)| is_granted(item)).count()),
+        ("default privilege", catalog.defaults().count()),
+        ("setting", catalog.settings().count()),
+    ];
+    let counted = |(name, count): (&str, usize)| (name.to_owned(), count as u64);
+    let of_objects = by_kind.into_iter().map(|(kind, count)| (catalog.vocabulary().kind(kind).name.to_string(), count));
+    of_roles
+        .map(counted)
+        .into_iter()
+        .chain(of_objects)
+        .chain(of_grants.map(counted))
+        .filter(|kind| kind.1 > 0)
+        .collect()
+}
+
 impl Summary {
     pub(super) fn new(dump: &Dump, before: &Catalog, after: &Catalog, receipt: &Receipt) -> Self {
-        let (catalog, coverage) = (&dump.catalog, &dump.coverage);
-        let is_shown = |object: &&Object| {
-            let database = catalog.database_of(object.id);
-            let is_stock = object.properties.has(BUILTIN)
-                || (object.owned.cause == Cause::Stock && !object.acl_is_explicit && object.signature.is_none());
-            let is_template = database
-                .is_some_and(|database| database.properties.has(TEMPLATE) && database.owned.cause == Cause::Stock);
-            let is_copied = object.owned.cause == Cause::Template && catalog.kind(object).gate.is_none();
-            let is_covered = database.is_none_or(|database| coverage.contents.contains(&database.id));
-            object.id != ObjectId::SYSTEM
-                && is_covered
-                && !is_template
-                && !is_copied
-                && (!is_stock || catalog.kind(object).is_database)
-        };
-        let mut by_kind = BTreeMap::<_, u64>::new();
-        catalog.objects().filter(is_shown).for_each(|object| *by_kind.entry(object.kind).or_default() += 1);
-        let is_granted = |item: &crate::projections::AclItem| {
-            item.holds.iter().any(|hold| !matches!(hold.stamp.cause, Cause::Stock | Cause::Template))
-        };
-        let of_roles = [
-            (
-                "role",
-                catalog
-                    .principals()
-                    .filter(|role| {
-                        !role.attributes.has(BUILTIN)
-                            && !role.attributes.has(PLACEHOLDER)
-                            && (coverage.roles || role.id != crate::events::PrincipalId::ROOT)
-                    })
-                    .count(),
-            ),
-            ("membership", catalog.memberships().filter(|membership| membership.stamp.cause != Cause::Stock).count()),
-        ];
-        let of_grants = [
-            (
-                "grant",
-                catalog.objects().flat_map(|object| object.acl.iter()).filter(|(_, item)| is_granted(item)).count(),
-            ),
-            ("default privilege", catalog.defaults().count()),
-            ("setting", catalog.settings().count()),
-        ];
-        let counted = |(name, count): (&str, usize)| (name.to_owned(), count as u64);
-        let of_objects =
-            by_kind.into_iter().map(|(kind, count)| (catalog.vocabulary().kind(kind).name.to_string(), count));
-        let taken = of_roles
-            .map(counted)
-            .into_iter()
-            .chain(of_objects)
-            .chain(of_grants.map(counted))
-            .filter(|kind| kind.1 > 0)
-            .collect();
+        let commit = (receipt.events > 0).then_some(receipt.head.seq);
+        Self { commit, events: receipt.events, ..Self::of(dump, notes(dump, before, after)) }
+    }
+
+    pub(super) fn of_repeat(dump: &Dump, seq: Seq) -> Self {
+        Self::of(dump, vec![format!("{} was imported under this date before, as commit {seq}", dump.survey.name)])
+    }
+
+    fn of(dump: &Dump, notes: Vec<String>) -> Self {
+        let passed_over = dump.survey.passed_over.iter().map(|(kind, count)| (*kind, *count));
         Self {
-            file: dump.source.file.clone(),
-            major_version: dump.major_version,
-            commit: (receipt.events > 0).then_some(receipt.head.seq),
-            events: receipt.events,
-            taken,
-            passed_over: dump
-                .passed_over
-                .iter()
-                .map(|(kind, count)| (*kind, *count))
-                .filter(|kind| kind.1 > 0)
-                .collect(),
-            notes: notes(dump, before, after),
+            file: dump.survey.name.as_str().into(),
+            major_version: dump.survey.banner.major_version,
+            commit: None,
+            events: 0,
+            taken: dump.taken.clone(),
+            passed_over: passed_over.filter(|kind| kind.1 > 0).collect(),
+            notes,
         }
     }
+}
+
+/// What the dump may merely have left out, where the store's differs from what it would otherwise have become.
+fn left_alone(dump: &Dump, before: &Catalog) -> Option<String> {
+    let (source, coverage) = (&dump.catalog, &dump.coverage);
+    let grants = |catalog: &Catalog, object: &Object| -> BTreeSet<_> {
+        let items = object.acl.iter();
+        items
+            .map(|(key, item)| {
+                (catalog.principal_name(key.grantee).to_owned(), catalog.vocabulary().list(item.recorded()))
+            })
+            .collect()
+    };
+    let is_as_new = |old: &Object| {
+        before.is_stock(old)
+            && counterpart(before, old, source).is_some_and(|new| grants(source, new) == grants(before, old))
+    };
+    let spared = coverage.spared.iter().filter_map(|&id| before.object(id).ok());
+    let spared: Vec<_> = spared.filter(|old| old.parent != ObjectId::SYSTEM && !is_as_new(old)).collect();
+    let ids: BTreeSet<_> = spared.iter().map(|old| old.id).collect();
+    let outermost = spared.iter().filter(|old| !ids.contains(&old.parent)).map(|old| before.describe(old.id));
+    let defaults = before.defaults().filter_map(|(creator, scope, _)| {
+        let database = counterpart(before, before.object(scope.database).ok()?, source)?;
+        (scope.schema.is_none() && coverage.partial.contains(&database.id) && !coverage.omits_grants)
+            .then(|| format!("the default privileges of {} for a new {}", before.principal_name(creator), scope.family))
+    });
+    some_of(outermost.chain(defaults).collect()).map(|names| {
+        format!("the dump may be of only some schemas or tables, so what it lacks of these is left as it was (--complete records it as gone): {names}")
+    })
 }
 
 fn notes(dump: &Dump, before: &Catalog, after: &Catalog) -> Vec<String> {
@@ -123,11 +158,29 @@ fn notes(dump: &Dump, before: &Catalog, after: &Catalog) -> Vec<String> {
         .map(|names| format!("these are used but not created, so only the dump's own grants on them count: {names}"));
 
     let gone = before.databases().filter(|database| after.object(database.id).is_err());
-    let gone = some_of(gone.map(|database| database.name.to_string()).collect())
-        .map(|names| format!("these databases are not in the dump, and are recorded as dropped: {names}"));
-    let has_relations = dump.catalog.objects().any(|object| !object.columns.is_empty());
-    let no_grants = (has_relations && !dump.has_grants).then(|| {
-        "the dump has no GRANT or REVOKE; if it was made with --no-privileges, answers will be wrong".to_owned()
+    let gone = some_of(gone.map(|database| database.name.to_string()).collect()).map(|names| {
+        format!("these databases are not in the dump, and are recorded as dropped (--partial keeps them): {names}")
     });
-    [placeholders, databases, others, gone, no_grants].into_iter().flatten().collect()
+    let has_relations = dump.catalog.objects().any(|object| !object.columns.is_empty());
+    let no_grants = (has_relations && dump.coverage.omits_grants).then(|| {
+        "the dump has no GRANT or REVOKE; if it was made with --no-privileges, answers about what it adds will be wrong".to_owned()
+    });
+    let no_owners = (dump.survey.banner.has_owners == Some(false)).then(|| {
+        "the dump was made with --no-owner, so objects keep the owners that the store knows, and new ones go to the first superuser".to_owned()
+    });
+    let [old, new] = [before, after].map(|side| side.server().map(|server| server.0));
+    let version = match (old, new) {
+        (Some(old), Some(new)) if old != new => {
+            Some(format!("the store followed PostgreSQL {old}, and now follows {new}"))
+        }
+        (_, None) if dump.survey.banner.is_of_cluster => {
+            Some("the dump does not say its server's version, so the latest is assumed until one does".to_owned())
+        }
+        _ => None,
+    };
+    let [old, new] = [before, after].map(|side| side.principal_name(PrincipalId::ROOT));
+    let root =
+        (old != new).then(|| format!("the first superuser is taken to be {new}, which is now the store's root user"));
+    let notes = [version, root, placeholders, databases, others, gone, left_alone(dump, before), no_grants, no_owners];
+    dump.survey.notes.iter().cloned().chain(notes.into_iter().flatten()).collect()
 }

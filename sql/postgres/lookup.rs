@@ -178,15 +178,17 @@ impl<'a> Planning<'a> {
                 if data_type.array {
                     return Err(Error::new(Code::INVALID_GRANT, "an array type has the privileges of its element"));
                 }
-                if let TypeName::Opaque(_) = data_type.name
-                    && self.is_trusted()
-                {
+                if let TypeName::Opaque(_) = data_type.name {
                     let (schema, name) = self.qualify(&syntax.path)?;
-                    let schema = self.schema(schema.unwrap_or(PG_CATALOG))?;
-                    let found = self.catalog.child(schema.id, "type", name);
-                    return found
-                        .map(Some)
-                        .ok_or_else(|| self.assume(unregistered(), NewObject::new(kind, schema.id, name.clone())));
+                    let schemas = self.schemas_for(schema)?;
+                    let found = schemas.iter().find_map(|schema| self.catalog.child(schema.id, "type", name));
+                    if let Some(found) = found.filter(|found| found.properties.has(ACL_UNKNOWN)) {
+                        return Ok(Some(found));
+                    }
+                    if self.is_trusted() {
+                        let schema = self.schema(schema.unwrap_or(PG_CATALOG))?;
+                        return Err(self.assume(unregistered(), NewObject::new(kind, schema.id, name.clone())));
+                    }
                 }
                 self.find(name)
             }

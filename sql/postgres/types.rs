@@ -13,6 +13,8 @@ use crate::sql::planning::Planning;
 use crate::sql::statement::Change;
 use crate::sql::types::TypeSyntax;
 
+const FIRST_WITH_MULTIRANGES: u32 = 14;
+
 enum Form {
     Shell,
     Base,
@@ -106,7 +108,8 @@ fn range_companions(
         (many, vec![registered(id, false)]),
         (many, vec![registered(id, true)]),
     ];
-    let constructors = constructors.map(|(of, inputs)| {
+    let has_multirange = cx.catalog.server().is_none_or(|server| server.0 >= FIRST_WITH_MULTIRANGES);
+    let constructors = constructors.into_iter().filter(|(of, _)| has_multirange || *of == id).map(|(of, inputs)| {
         cx.then(move |cx| {
             let (made, is_variadic) = (cx.catalog.object(of)?, of == many && inputs.iter().any(|input| input.array));
             let spell = |data_type: &TypeRef| cx.catalog.spell_type(data_type).trim_start_matches("public.").to_owned();
@@ -132,7 +135,7 @@ fn range_companions(
             Ok(vec![register(&cx.situation, new, None)?])
         })
     });
-    Ok([new.create(&cx.situation)].into_iter().chain(constructors).collect())
+    Ok(has_multirange.then(|| new.create(&cx.situation)).into_iter().chain(constructors).collect())
 }
 
 pub fn create_domain(cursor: &mut Cursor<'_>) -> Result<Change> {

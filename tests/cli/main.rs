@@ -2,6 +2,7 @@
 
 mod audit;
 mod batch;
+mod dumps;
 mod history;
 mod running;
 mod sandbox;

@@ -15,16 +15,13 @@ pub fn creation(pairing: &Pairing<'_>, source: &Object, id: ObjectId) -> Result<
         signature: pairing.signature(source),
         owner: source.owner.map(|owner| pairing.principal(owner)),
     };
-    Ok((id >= pairing.target.next_object()).then(|| Operation::record_object(id, pairing.cause, [created])))
+    let cause = pairing.cause_of(source.owned);
+    Ok((id >= pairing.target.next_object()).then(|| Operation::record_object(id, cause, [created])))
 }
 
 pub fn differences(pairing: &Pairing<'_>, source: &Object, id: ObjectId) -> Result<Option<Operation>> {
     let old = (id < pairing.target.next_object()).then(|| pairing.target.object(id)).transpose()?;
     let mut events = vec![];
-
-    let owner = source.owner.map(|owner| pairing.principal(owner));
-    events
-        .extend(owner.filter(|_| old.is_some_and(|old| old.owner != owner)).map(|to| ObjectEvent::OwnerChanged { to }));
 
     let names: BTreeSet<_> =
         old.into_iter().chain([source]).flat_map(|object| object.properties.iter().map(|(name, _)| name)).collect();
@@ -63,7 +60,16 @@ pub fn differences(pairing: &Pairing<'_>, source: &Object, id: ObjectId) -> Resu
         events.push(ObjectEvent::SubjectsSet { principals });
     }
 
-    let mut events: Vec<_> = events.into_iter().map(|event| (event, pairing.cause)).collect();
+    let owners = old.and_then(|old| old.owner).zip(source.owner.map(|owner| pairing.principal(owner)));
+    let owners = owners.filter(|(from, to)| from != to);
+    let transfer = owners.map(|(_, to)| (ObjectEvent::OwnerChanged { to }, pairing.cause_of(source.owned)));
+    let mut events: Vec<_> =
+        transfer.into_iter().chain(events.into_iter().map(|event| (event, pairing.cause))).collect();
+    let has_grants = |old: &Object| old.acl_is_explicit || old.acl.iter().any(|(key, _)| key.column.is_some());
+    if pairing.coverage.omits_grants && old.is_some_and(has_grants) {
+        events.extend(owners.map(|(from, to)| (ObjectEvent::GrantsHandedOver { from, to }, pairing.cause)));
+        return Ok((!events.is_empty()).then_some(Operation::Object(id, ObjectCommand::Record(events))));
+    }
     let no_grants = Acl::default();
     let is_dropped = |key: &GrantKey| dropped.iter().any(|column| Some(column.id) == key.column);
     let grants = grant_differences(pairing, source, old.map_or(&no_grants, |old| &old.acl), old.is_none(), is_dropped);
@@ -111,14 +117,16 @@ fn grant_differences(
             let old = old.get(&key).and_then(|item| item.hold(hold.privilege));
             old.is_some_and(|old| old.until == hold.until && (old.grantable || !hold.grantable))
         };
-        let mut groups = BTreeMap::<_, Privileges>::new();
+        let mut groups = BTreeMap::<_, (Privileges, Cause)>::new();
         for hold in item.holds.iter().filter(|hold| !is_there(hold)) {
             let is_stock = is_new && hold.stamp.cause == Cause::Stock;
-            *groups.entry((hold.grantable, hold.until, is_stock)).or_default() |= hold.privilege.into();
+            let cause = if is_stock { Cause::Stock } else { pairing.cause_of(hold.stamp) };
+            let line = if let Cause::DumpLine(line) = cause { Some(line) } else { None };
+            let group = groups.entry((hold.grantable, hold.until, is_stock, line));
+            group.or_insert((Privileges::NONE, cause)).0 |= hold.privilege.into();
         }
-        events.extend(groups.into_iter().map(|((grantable, until, is_stock), privileges)| {
-            let granted = ObjectEvent::Granted { key, privileges: vocabulary.names(privileges), grantable, until };
-            (granted, if is_stock { Cause::Stock } else { pairing.cause })
+        events.extend(groups.into_iter().map(|((grantable, until, ..), (privileges, cause))| {
+            (ObjectEvent::Granted { key, privileges: vocabulary.names(privileges), grantable, until }, cause)
         }));
     }
     events

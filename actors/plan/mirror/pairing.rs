@@ -5,11 +5,12 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use super::Coverage;
 use crate::events::property::BUILTIN;
 use crate::events::{Cause, Code, ColumnId, Error, ObjectId, PrincipalId, Result, TypeName, TypeRef};
-use crate::projections::{Catalog, Object};
+use crate::projections::{Catalog, Object, Stamp};
 
 pub struct Pairing<'a> {
     pub source: &'a Catalog,
     pub target: &'a Catalog,
+    pub coverage: &'a Coverage,
     pub cause: Cause,
     /// One that is missing here keeps its id.
     pub principals: HashMap<PrincipalId, PrincipalId>,
@@ -23,10 +24,30 @@ pub struct Pairing<'a> {
 }
 
 impl<'a> Pairing<'a> {
-    pub fn new(source: &'a Catalog, target: &'a Catalog, cause: Cause) -> Self {
+    pub fn new(source: &'a Catalog, target: &'a Catalog, coverage: &'a Coverage, cause: Cause) -> Self {
         let (principals, columns, mirrored, gone) = Default::default();
         let objects = HashMap::from([(ObjectId::SYSTEM, ObjectId::SYSTEM)]);
-        Self { source, target, cause, principals, objects, columns, mirrored, gone, next_object: target.next_object() }
+        Self {
+            source,
+            target,
+            coverage,
+            cause,
+            principals,
+            objects,
+            columns,
+            mirrored,
+            gone,
+            next_object: target.next_object(),
+        }
+    }
+
+    /// The cause of an event that repeats this fact of the source.
+    pub fn cause_of(&self, stamp: Stamp) -> Cause {
+        if self.coverage.has_lines && stamp.cause != Cause::Template && stamp.seq > 1 {
+            Cause::DumpLine(stamp.seq)
+        } else {
+            self.cause
+        }
     }
 
     pub fn principal(&self, source: PrincipalId) -> PrincipalId {
@@ -63,8 +84,8 @@ impl<'a> Pairing<'a> {
         self.pair_contents(template, database);
     }
 
-    pub fn pair_cluster(&mut self, coverage: &Coverage) {
-        let (source, target) = (self.source, self.target);
+    pub fn pair_cluster(&mut self) {
+        let (source, target, coverage) = (self.source, self.target, self.coverage);
         let mut shared: Vec<_> = source.children(ObjectId::SYSTEM).collect();
         shared.sort_by_key(|object| object.id);
         let mut kept = HashSet::new();
@@ -72,36 +93,29 @@ impl<'a> Pairing<'a> {
             let kind = source.kind(object);
             let has_contents = coverage.contents.contains(&object.id);
             // A database that the source only has because every cluster starts with it says nothing.
-            if kind.is_database
-                && !has_contents
-                && !coverage.shared.contains(&object.id)
-                && self.counterpart(object, ObjectId::SYSTEM).is_none()
-            {
+            if kind.is_database && !has_contents && !coverage.shared.contains(&object.id) {
                 continue;
             }
             let is_covered = coverage.shared.contains(&object.id)
-                || (coverage.kinds.contains(&*kind.name) && !object.properties.has(BUILTIN));
+                || (coverage.kinds.contains(&*kind.name) && (coverage.has_unlisted || !object.properties.has(BUILTIN)));
             let id = self.pair(object, ObjectId::SYSTEM, is_covered);
             kept.insert(id);
             if has_contents {
                 self.pair_contents(object.id, id);
-                self.gone.retain(|&id| {
-                    target.object(id).is_ok_and(|old| !coverage.omitted_kinds.contains(&*target.kind(old).name))
-                });
             }
         }
-        for object in target.children(ObjectId::SYSTEM).filter(|object| !kept.contains(&object.id)) {
+        let lacking = target.children(ObjectId::SYSTEM).filter(|object| !kept.contains(&object.id));
+        for object in lacking.filter(|object| !coverage.spared.contains(&object.id)) {
             let kind = target.kind(object);
-            let is_needed = target.dependents(object.id).any(|(user, _)| !self.is_replaced(user.id));
-            if (kind.is_database && coverage.all_databases) || (coverage.kinds.contains(&*kind.name) && !is_needed) {
+            if (kind.is_database && coverage.all_databases) || coverage.kinds.contains(&*kind.name) {
                 self.gone.extend(target.descendants(object.id).iter().map(|inner| inner.id).chain([object.id]));
             }
         }
     }
 
-    /// Whether this object of the target goes, or gets its links from the source.
-    fn is_replaced(&self, id: ObjectId) -> bool {
-        self.gone.contains(&id) || self.mirrored.iter().any(|pair| pair.1 == id)
+    /// The objects of the target that go, or get their links from the source.
+    pub fn replaced(&self) -> HashSet<ObjectId> {
+        self.mirrored.iter().map(|pair| pair.1).chain(self.gone.iter().copied()).collect()
     }
 
     fn pair_contents(&mut self, source: ObjectId, target: ObjectId) {
@@ -114,14 +128,17 @@ impl<'a> Pairing<'a> {
                 kept.insert(self.pair(object, parent, true));
             }
         }
-        let old = self.target.descendants(target).into_iter().map(|object| object.id);
-        self.gone.extend(old.filter(|id| !kept.contains(id)));
+        let Coverage { omitted_kinds, spared, .. } = self.coverage;
+        let old = self.target.descendants(target).into_iter();
+        let old = old.filter(|old| !omitted_kinds.contains(&*self.target.kind(old).name)).map(|object| object.id);
+        self.gone.extend(old.filter(|id| !kept.contains(id) && !spared.contains(id)));
     }
 
     fn counterpart(&self, object: &Object, parent: ObjectId) -> Option<&'a Object> {
         let kind = self.source.kind(object);
         let found = self.target.child_with(parent, &kind.namespace, &object.name, self.signature(object).as_deref());
-        found.filter(|found| self.target.kind(found).name == kind.name)
+        // What a source only takes to exist may be of any kind.
+        found.filter(|found| self.target.kind(found).name == kind.name || self.coverage.spared.contains(&found.id))
     }
 
     /// One that the target lacks is mirrored even if it is not covered, since others rest on it.
@@ -136,7 +153,7 @@ impl<'a> Pairing<'a> {
             self.columns.insert((object.id, column.id), paired.unwrap_or(next_column));
             next_column.0 += u32::from(paired.is_none());
         }
-        if is_covered || old.is_none() {
+        if (is_covered && !self.coverage.spared.contains(&id)) || old.is_none() {
             self.mirrored.push((object, id));
         }
         id

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use super::Coverage;
 use super::pairing::Pairing;
 use crate::actors::{Operation, Situation};
 use crate::events::property::{BUILTIN, INHERIT, PLACEHOLDER};
@@ -25,48 +24,51 @@ fn by_name(properties: &Properties) -> BTreeMap<Name, Value> {
     properties.iter().map(|(name, value)| (name.clone(), value.clone())).collect()
 }
 
-/// Pairs every principal of the source.
-pub fn create_missing(pairing: &mut Pairing<'_>, coverage: &Coverage) -> Vec<Operation> {
+/// Pairs every principal of the source. Its root user has the name of the target's.
+pub fn create_missing(pairing: &mut Pairing<'_>) -> Vec<Operation> {
     let (source, target) = (pairing.source, pairing.target);
     let (mut operations, mut next) = (vec![], target.next_principal());
-    let root = source.principal_name(PrincipalId::ROOT);
-    let renames_root = coverage.roles && target.principal_named(root).is_none();
-    if renames_root {
-        operations.push(Operation::record_principal(
-            PrincipalId::ROOT,
-            pairing.cause,
-            [PrincipalEvent::Renamed { to: root.into() }],
-        ));
-    }
     for principal in source.principals() {
-        let by_name = target
-            .principal_named(&principal.name)
-            .map(|old| old.id)
-            .filter(|&id| !(renames_root && id == PrincipalId::ROOT));
-        let id = by_name.or((principal.id == PrincipalId::ROOT).then_some(PrincipalId::ROOT)).unwrap_or(next);
+        let id = target.principal_named(&principal.name).map_or(next, |old| old.id);
         pairing.principals.insert(principal.id, id);
         if id == next {
             let attributes = principal.attributes.iter().map(|(name, value)| (name.clone(), value.clone())).collect();
             let created = PrincipalEvent::Created { name: principal.name.clone(), attributes };
-            operations.push(Operation::record_principal(id, pairing.cause, [created]));
+            // A later version of the server has brought it.
+            let stock = source.profile().roles.iter().filter(|role| role.name == principal.name);
+            let blankets = stock.flat_map(|role| role.blankets.iter().cloned());
+            let blankets = blankets.map(|(kind, privileges)| PrincipalEvent::BlanketGranted { kind, privileges });
+            operations.push(Operation::record_principal(
+                id,
+                cause_of(pairing, principal),
+                [created].into_iter().chain(blankets),
+            ));
             next.0 += 1;
         }
     }
     operations
 }
 
+/// A dump states all of a role's attributes on one line.
+fn cause_of(pairing: &Pairing<'_>, role: &Principal) -> Cause {
+    let stamps = role.attributes.iter().filter_map(|(name, _)| role.attributes.stamp(name));
+    stamps.max_by_key(|stamp| stamp.seq).map_or(pairing.cause, |stamp| pairing.cause_of(stamp))
+}
+
 /// Default privileges and settings.
-pub fn scoped_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation> {
-    let (source, target) = (pairing.source, pairing.target);
+pub fn scoped_facts(pairing: &Pairing<'_>) -> Vec<Operation> {
+    let (source, target, coverage) = (pairing.source, pairing.target, pairing.coverage);
     let paired =
         |ids: &BTreeSet<ObjectId>| ids.iter().filter_map(|&id| pairing.object(id).ok()).collect::<HashSet<_>>();
     let (contents, databases) = (paired(&coverage.contents), paired(&coverage.shared));
 
-    let stays = |scope: &DefaultsScope| {
-        contents.contains(&scope.database) && scope.schema.is_none_or(|schema| !pairing.gone.contains(&schema))
+    let partial = paired(&coverage.partial);
+    let is_shown = |scope: &DefaultsScope| {
+        let is_there = |schema| !pairing.gone.contains(&schema) && !coverage.spared.contains(&schema);
+        !coverage.omits_grants
+            && contents.contains(&scope.database)
+            && scope.schema.map_or(!partial.contains(&scope.database), is_there)
     };
-    let old = target.defaults().filter(|(_, scope, _)| stays(scope));
-    let old = old.map(|(creator, scope, grants)| ((creator, scope.clone()), grants.to_vec())).collect();
     let new = source.defaults().filter(|(_, scope, _)| coverage.contents.contains(&scope.database)).filter_map(
         |(creator, scope, grants)| {
             let schema = scope.schema.map(|schema| pairing.object(schema)).transpose().ok()?;
@@ -80,13 +82,16 @@ pub fn scoped_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation
             Some(((pairing.principal(creator), scope), grants))
         },
     );
-    let defaults = changes(&old, &new.collect())
+    let new: BTreeMap<_, _> = new.collect();
+    let old = target.defaults().map(|(creator, scope, grants)| ((creator, scope.clone()), grants.to_vec()));
+    let old = old.filter(|(key, _)| is_shown(&key.1) || new.contains_key(key)).collect();
+    let defaults = changes(&old, &new)
         .into_iter()
         .map(|((id, scope), grants)| (id, PrincipalEvent::DefaultsSet { scope, grants }));
 
-    // No dump holds what ALTER ROLE ALL sets for every database.
     let is_covered = |id, database: Option<ObjectId>| {
-        database.map_or(coverage.roles && id != PrincipalId::PUBLIC, |database| databases.contains(&database))
+        let is_listed = coverage.roles && (id != PrincipalId::PUBLIC || coverage.has_unlisted);
+        database.map_or(is_listed, |database| databases.contains(&database))
     };
     let new = source.settings().filter_map(|(id, database, name, value)| {
         let database = database.map(|database| pairing.object(database)).transpose().ok()?;
@@ -103,8 +108,8 @@ pub fn scoped_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation
 }
 
 /// Attributes, passwords and memberships, and the roles that are gone.
-pub fn role_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation> {
-    let (source, target, cause) = (pairing.source, pairing.target, pairing.cause);
+pub fn role_facts(pairing: &Pairing<'_>) -> Vec<Operation> {
+    let (source, target, coverage) = (pairing.source, pairing.target, pairing.coverage);
     let mut operations = vec![];
     let is_defined = |role: &Principal| {
         !role.attributes.has(PLACEHOLDER) && !role.attributes.has(BUILTIN) && role.id != PrincipalId::ROOT
@@ -125,36 +130,47 @@ pub fn role_facts(pairing: &Pairing<'_>, coverage: &Coverage) -> Vec<Operation> 
                     .map(|(kind, _)| PrincipalEvent::SecretSet { key: principal.secrets.text(&kind).cloned(), kind }),
             );
         }
+        let cause = cause_of(pairing, principal);
         operations.extend((!events.is_empty()).then(|| Operation::record_principal(id, cause, events)));
     }
 
-    let old = target.memberships().map(|held| ((held.role, held.member, held.grantor), held.options)).collect();
-    let new = source
-        .memberships()
-        .map(|held| ([held.role, held.member, held.grantor].map(|id| pairing.principal(id)).into(), held.options));
-    let changed = changes(&old, &new.collect()).into_iter().filter(|(_, options)| coverage.roles || options.is_some());
-    operations.extend(changed.map(|((role, member, grantor), options)| {
-        let removed = PrincipalEvent::MemberRemoved { member, grantor };
-        Operation::record_principal(
-            role,
-            cause,
-            [options.map_or(removed, |options| PrincipalEvent::MemberSet { member, grantor, options })],
-        )
-    }));
-
-    if !coverage.roles {
-        return operations;
-    }
-    let kept: HashSet<_> = pairing.principals.values().collect();
-    let gone = target
-        .principals()
-        .filter(|old| old.id != PrincipalId::ROOT && !old.attributes.has(BUILTIN) && !kept.contains(&old.id));
-    operations.extend(
-        gone.map(|old| old.id).map(|id| {
-            Operation::later(move |situation| Ok(retire(situation, situation.catalog.principal(id)?, cause)))
-        }),
-    );
+    // Every source shows which roles are built in, by its version.
+    let kept: HashSet<_> = pairing.principals.values().copied().collect();
+    let is_gone = |old: &&Principal| (coverage.roles || old.attributes.has(BUILTIN)) && !kept.contains(&old.id);
+    let gone: BTreeSet<_> = target.principals().filter(is_gone).map(|old| old.id).collect();
+    operations.extend(memberships(pairing, &gone));
+    let cause = pairing.cause;
+    let retired =
+        |id| Operation::later(move |situation| Ok(retire(situation, situation.catalog.principal(id)?, cause)));
+    operations.extend(gone.into_iter().map(retired));
     operations
+}
+
+fn memberships(pairing: &Pairing<'_>, gone: &BTreeSet<PrincipalId>) -> Vec<Operation> {
+    let (source, target, coverage) = (pairing.source, pairing.target, pairing.coverage);
+    let (mut new, mut causes) = (BTreeMap::new(), BTreeMap::new());
+    for held in source.memberships() {
+        let [role, member, grantor] = [held.role, held.member, held.grantor].map(|id| pairing.principal(id));
+        // A later `pg_dumpall` leaves out the grantors of plain memberships.
+        let is_unsaid = grantor == PrincipalId::ROOT && source.vocabulary().has_plain_memberships;
+        let known =
+            target.memberships_of(member).find(|old| is_unsaid && old.role == role && !gone.contains(&old.grantor));
+        let key = (role, member, known.map_or(grantor, |old| old.grantor));
+        new.insert(key, held.options);
+        causes.insert(key, pairing.cause_of(held.stamp));
+    }
+    let old = target.memberships().map(|held| ((held.role, held.member, held.grantor), held.options)).collect();
+    let is_builtin = |id| target.principal(id).is_ok_and(|role| role.attributes.has(BUILTIN));
+    let changed = changes(&old, &new).into_iter().filter(|&((role, member, _), options)| {
+        let is_listed = coverage.has_unlisted || !(is_builtin(role) && is_builtin(member));
+        gone.contains(&role) || gone.contains(&member) || (is_listed && (coverage.roles || options.is_some()))
+    });
+    let event = |(key @ (role, member, grantor), options): (_, Option<_>)| {
+        let removed = PrincipalEvent::MemberRemoved { member, grantor };
+        let event = options.map_or(removed, |options| PrincipalEvent::MemberSet { member, grantor, options });
+        Operation::record_principal(role, causes.get(&key).copied().unwrap_or(pairing.cause), [event])
+    };
+    changed.map(event).collect()
 }
 
 /// A role that is gone may still own things in a database that the source does not show. Who owns them now is not
