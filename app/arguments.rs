@@ -69,6 +69,8 @@ pub enum Command {
     What(commands::What),
     Diff(commands::Diff),
     Log(commands::Log),
+    Lint(commands::Lint),
+    Report(commands::Report),
     Export(commands::Export),
     Verify(commands::Verify),
     Rebuild(commands::Rebuild),
@@ -87,6 +89,8 @@ impl Command {
             Self::Import(import) => import.inputs(console),
             Self::Run(run) => run.inputs(),
             Self::Check(check) => check.batch.iter().cloned().collect(),
+            Self::Lint(lint) => lint.rules.clone(),
+            Self::Report(report) => report.rules.clone(),
             Self::Diff(diff) => diff.plan.iter().cloned().collect(),
             _ => vec![],
         }

@@ -7,6 +7,7 @@ mod open;
 mod print;
 mod progress;
 mod relay;
+mod report;
 mod serve;
 mod sources;
 mod status;

@@ -46,6 +46,8 @@ pub const BYPASSRLS: &str = "bypassrls";
 pub const VALID_UNTIL: &str = "valid_until";
 /// A dump named the principal without defining it.
 pub const PLACEHOLDER: &str = "placeholder";
+/// Whoever has its privileges can use the server's files or programs, and so make themselves a superuser.
+pub const REACHES_SERVER: &str = "reaches_server";
 /// Its one member is whoever owns the database in question.
 pub const DATABASE_OWNER: &str = "database_owner";
 

@@ -117,6 +117,32 @@ impl Catalog {
         grounds
     }
 
+    /// The obstacles of whoever holds nothing on what the target is inside, the outermost first.
+    pub fn barriers(&self, target: Target<'_>) -> Vec<Obstacle> {
+        let mut found = vec![];
+        // Where the ACL is unknown, a gate may well be open.
+        for above in self.ancestry(target.object.parent).filter(|above| !above.properties.has(ACL_UNKNOWN)) {
+            found.extend(self.kind(above).gate.clone().map(|gate| Obstacle::Gate(above.id, gate)));
+            found.extend(above.properties.has(NO_CONNECTIONS).then_some(Obstacle::NoConnections(above.id)));
+        }
+        found.reverse();
+        found
+    }
+
+    /// The membership that a database's owner has within it.
+    pub fn implicit_step(&self, database: Option<ObjectId>) -> Option<Membership> {
+        let (member, role) = self.implicit_membership(database, Follow::Any)?;
+        let inherit = self.implicit_membership(database, Follow::Inherit).is_some();
+        let options = MemberOptions { admin: false, inherit, set: true, until: None };
+        Some(Membership {
+            role,
+            member,
+            grantor: PrincipalId::ROOT,
+            options,
+            stamp: self.object(database?).ok()?.owned,
+        })
+    }
+
     pub fn explain(
         &self,
         principal: PrincipalId,
@@ -150,17 +176,13 @@ impl Rights<'_> {
     }
 
     pub fn obstacles(&self, target: Target<'_>) -> Vec<Obstacle> {
-        let mut found = vec![];
-        // Where the ACL is unknown, a gate may well be open.
-        for above in self.catalog.ancestry(target.object.parent).filter(|above| !above.properties.has(ACL_UNKNOWN)) {
-            let gate = self.catalog.kind(above).gate.as_ref().filter(|gate| !self.holds(gate, above));
-            found.extend(gate.map(|gate| Obstacle::Gate(above.id, gate.clone())));
-            found.extend(above.properties.has(NO_CONNECTIONS).then_some(Obstacle::NoConnections(above.id)));
-        }
         let can_log_in = self.principal.id == PrincipalId::PUBLIC || self.principal.attributes.has(LOGIN);
-        found.extend((!can_log_in).then_some(Obstacle::NoLogin));
-        found.reverse();
-        found
+        let stands = |barrier: &Obstacle| match barrier {
+            Obstacle::Gate(above, gate) => !self.catalog.object(*above).is_ok_and(|above| self.holds(gate, above)),
+            Obstacle::NoLogin | Obstacle::NoConnections(_) => true,
+        };
+        let barriers = self.catalog.barriers(target).into_iter().filter(stands);
+        (!can_log_in).then_some(Obstacle::NoLogin).into_iter().chain(barriers).collect()
     }
 }
 
@@ -173,13 +195,7 @@ struct Subgraph {
 impl Subgraph {
     fn of(rights: &Rights<'_>, usable: impl Fn(&Membership) -> bool) -> Self {
         let catalog = rights.catalog;
-        let database = rights.database.and_then(|id| catalog.object(id).ok());
-        let [implicit, inherited] =
-            [Follow::Any, Follow::Inherit].map(|follow| catalog.implicit_membership(rights.database, follow));
-        let implicit = implicit.zip(database).map(|((member, role), database)| {
-            let options = MemberOptions { admin: false, inherit: inherited.is_some(), set: true, until: None };
-            Membership { role, member, grantor: PrincipalId::ROOT, options, stamp: database.owned }
-        });
+        let implicit = catalog.implicit_step(rights.database);
         let mut into = HashMap::<_, Vec<_>>::new();
         walk([rights.principal.id], |member| {
             let steps = catalog.memberships_of(member).copied().chain(implicit.filter(|step| step.member == member));

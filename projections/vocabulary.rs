@@ -224,6 +224,13 @@ impl Vocabulary {
         self.implications.iter().filter(|(from, _)| held.contains(*from)).fold(held, |all, &(_, to)| all | to)
     }
 
+    /// A kind's privileges that change or create something: all but those for reading, calling and passing through,
+    /// and those that everyone gets anyway.
+    pub fn writes(&self, kind: &KindInfo) -> Privileges {
+        let passive = ["SELECT", "USAGE", "EXECUTE"].into_iter().chain(kind.gate.as_deref());
+        kind.valid - kind.for_public - passive.filter_map(|name| self.privilege(name)).collect()
+    }
+
     pub fn kinds(&self) -> &[KindInfo] {
         &self.kinds
     }

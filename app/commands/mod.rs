@@ -5,8 +5,10 @@ mod check;
 mod diff;
 mod export;
 mod import;
+mod lint;
 mod log;
 mod options;
+mod report;
 mod run;
 mod verify;
 mod who;
@@ -15,7 +17,9 @@ pub use check::{Check, Why};
 pub use diff::Diff;
 pub use export::Export;
 pub use import::Import;
+pub use lint::Lint;
 pub use log::Log;
+pub use report::Report;
 pub use run::Run;
 pub use verify::{Rebuild, Verify};
 pub use who::{What, Who};
@@ -40,6 +44,8 @@ pub fn execute(cli: &Cli, store: &Store, console: &mut Console<'_>) -> Result<St
         Command::What(command) => command.execute(context, console),
         Command::Diff(command) => command.execute(context, console),
         Command::Log(command) => command.execute(context, console),
+        Command::Lint(command) => command.execute(context, console),
+        Command::Report(command) => command.execute(context, console),
         Command::Export(command) => command.execute(context, console),
         Command::Verify(command) => command.execute(context, console),
         Command::Rebuild(command) => command.execute(context, console),

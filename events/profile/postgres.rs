@@ -5,8 +5,8 @@ use super::{
     Rules, StockObject, StockRole, Transfer, Users, names,
 };
 use crate::events::property::{
-    BUILTIN, BYPASSRLS, COMMENT, CREATEDB, CREATEROLE, DATABASE_OWNER, INHERIT, LOGIN, NO_CONNECTIONS, REPLICATION,
-    SUPERUSER, TEMPLATE, UNTRUSTED,
+    BUILTIN, BYPASSRLS, COMMENT, CREATEDB, CREATEROLE, DATABASE_OWNER, INHERIT, LOGIN, NO_CONNECTIONS, REACHES_SERVER,
+    REPLICATION, SUPERUSER, TEMPLATE, UNTRUSTED,
 };
 use crate::events::{Code, Name, Value};
 
@@ -183,6 +183,7 @@ fn roles() -> Vec<StockRole> {
         kinds.iter().map(|&kind| (kind.into(), names(privileges))).collect()
     };
     let tables = |privileges| on(&["table", "view", "materialized view", "foreign table"], privileges);
+    let on_server = |name| StockRole { attributes: flags(&[BUILTIN, INHERIT, REACHES_SERVER]), ..role(name) };
     let schemas = || on(&["schema"], &["USAGE"]);
     vec![
         StockRole {
@@ -199,9 +200,9 @@ fn roles() -> Vec<StockRole> {
         role("pg_signal_backend"),
         role("pg_checkpoint"),
         role("pg_use_reserved_connections"),
-        role("pg_read_server_files"),
-        role("pg_write_server_files"),
-        role("pg_execute_server_program"),
+        on_server("pg_read_server_files"),
+        on_server("pg_write_server_files"),
+        on_server("pg_execute_server_program"),
         StockRole { attributes: flags(&[BUILTIN, INHERIT, DATABASE_OWNER]), ..role("pg_database_owner") },
         StockRole {
             blankets: [tables(&["SELECT"]), on(&["system table", "sequence"], &["SELECT"]), schemas()].concat(),

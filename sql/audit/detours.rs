@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet, VecDeque};
 
 use super::wording::some_of;
 use crate::events::property::{READS_ESTIMATED, SECURITY_DEFINER, SECURITY_INVOKER, SUPERUSER};
-use crate::events::{ColumnId, Link, LinkKind, PrincipalId, Result, Timestamp};
+use crate::events::{ColumnId, Link, LinkKind, ObjectId, PrincipalId, Result, Timestamp};
 use crate::projections::{Catalog, Ground, Membership, Object, Obstacle, Privilege, Rights, Stamp, Target, quote};
 
 const MOST_COLUMNS_NAMED: usize = 8;
@@ -48,6 +48,19 @@ impl<'a> Detours<'a> {
         this.find_relations()?;
         this.find_routines()?;
         Ok(this)
+    }
+
+    /// The views and parents through which a privilege reaches the target, each with how.
+    pub fn relations(
+        catalog: &'a Catalog,
+        privilege: Privilege,
+        target: Target<'a>,
+        at: Timestamp,
+    ) -> Result<Vec<(ObjectId, String)>> {
+        let mut this =
+            Self { catalog, at, privilege, target, grounds: vec![], doors: vec![], gains: RefCell::default() };
+        this.find_relations()?;
+        Ok(this.doors.into_iter().map(|door| (door.object.id, door.how)).collect())
     }
 
     fn rights(&self, principal: PrincipalId) -> Result<Rights<'a>> {
@@ -213,44 +226,58 @@ impl<'a> Detours<'a> {
     pub fn of(&self, principal: PrincipalId) -> Result<Vec<Detour>> {
         let own = self.rights(principal)?;
         let mut found = self.direct(&own);
-        // Each entry is a role that it can act as, with the memberships that make that so and whether by their ADMIN.
-        let mut queue =
-            VecDeque::from_iter((!own.is_superuser).then(|| (principal, Vec::<(&Membership, bool)>::new())));
-        let mut seen = HashSet::from([principal]);
-        while let Some((acting, steps)) = queue.pop_front() {
-            let rights = self.rights(acting)?;
-            // What it inherits it has already, which is no detour. Being a superuser is never inherited.
-            let gain = if rights.is_superuser || !own.includes(acting) { self.gain(acting)? } else { None };
-            if let Some(gain) = gain {
-                let how = format!("{}, which {gain}", self.spell_steps(&steps));
-                found.push(Detour { how, stamp: steps.first().map(|(first, _)| first.stamp) });
-                continue;
+        // What it inherits it has already, which is no detour. Being a superuser is never inherited.
+        let gain = |rights: &Rights<'_>| {
+            if rights.is_superuser || !own.includes(rights.principal.id) {
+                self.gain(rights.principal.id)
+            } else {
+                Ok(None)
             }
-            let settable =
-                self.catalog.memberships_of(acting).filter(|held| held.options.set && held.in_force(self.at));
-            // Only a superuser may grant a role that is one.
-            let is_grantable = |held: &&Membership| {
-                held.options.admin
-                    && self.catalog.principal(held.role).is_ok_and(|role| !role.attributes.has(SUPERUSER))
-            };
-            let grantable = rights.roles().flat_map(|role| self.catalog.memberships_of(role)).filter(is_grantable);
-            for step in settable.map(|held| (held, false)).chain(grantable.map(|held| (held, true))) {
-                if seen.insert(step.0.role) {
-                    queue.push_back((step.0.role, [&steps[..], &[step]].concat()));
-                }
-            }
-        }
+        };
+        let ways = roles_within_reach(&own, gain)?.into_iter();
+        found.extend(ways.map(|(how, first)| Detour { how, stamp: first.map(|first| first.stamp) }));
         Ok(found)
     }
+}
 
-    /// A chain of SET memberships takes one SET ROLE, to its end.
-    fn spell_steps(&self, steps: &[(&Membership, bool)]) -> String {
-        let moves = steps.chunk_by(|one, next| !one.1 && !next.1).filter_map(<[_]>::last).map(|(held, is_admin)| {
-            let role = self.catalog.principal_name(held.role);
-            if *is_admin { format!("use ADMIN OPTION to join {role}") } else { format!("SET ROLE {role}") }
-        });
-        format!("can {}", moves.collect::<Vec<_>>().join(", then "))
+/// The nearest roles that a principal can act as and that `gain` has something to say of. Each is given as the way
+/// there in words, with the membership that it starts with.
+pub(super) fn roles_within_reach<'a>(
+    own: &Rights<'a>,
+    gain: impl Fn(&Rights<'a>) -> Result<Option<String>>,
+) -> Result<Vec<(String, Option<&'a Membership>)>> {
+    let (catalog, principal, mut found) = (own.catalog, own.principal.id, vec![]);
+    // Each entry is a role that it can act as, with the memberships that make that so and whether by their ADMIN.
+    let mut queue = VecDeque::from_iter((!own.is_superuser).then(|| (principal, Vec::<(&Membership, bool)>::new())));
+    let mut seen = HashSet::from([principal]);
+    while let Some((acting, steps)) = queue.pop_front() {
+        let rights = catalog.rights(acting, own.at, own.database)?;
+        if let Some(gain) = gain(&rights)? {
+            found.push((format!("{}, which {gain}", spell_steps(catalog, &steps)), steps.first().map(|first| first.0)));
+            continue;
+        }
+        let settable = catalog.memberships_of(acting).filter(|held| held.options.set && held.in_force(own.at));
+        // Only a superuser may grant a role that is one.
+        let is_grantable = |held: &&Membership| {
+            held.options.admin && catalog.principal(held.role).is_ok_and(|role| !role.attributes.has(SUPERUSER))
+        };
+        let grantable = rights.roles().flat_map(|role| catalog.memberships_of(role)).filter(is_grantable);
+        for step in settable.map(|held| (held, false)).chain(grantable.map(|held| (held, true))) {
+            if seen.insert(step.0.role) {
+                queue.push_back((step.0.role, [&steps[..], &[step]].concat()));
+            }
+        }
     }
+    Ok(found)
+}
+
+/// A chain of SET memberships takes one SET ROLE, to its end.
+fn spell_steps(catalog: &Catalog, steps: &[(&Membership, bool)]) -> String {
+    let moves = steps.chunk_by(|one, next| !one.1 && !next.1).filter_map(<[_]>::last).map(|(held, is_admin)| {
+        let role = catalog.principal_name(held.role);
+        if *is_admin { format!("use ADMIN OPTION to join {role}") } else { format!("SET ROLE {role}") }
+    });
+    format!("can {}", moves.collect::<Vec<_>>().join(", then "))
 }
 
 /// Whether a view's link can concern the column, or the relation if no column is asked about.

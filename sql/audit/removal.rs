@@ -61,6 +61,20 @@ impl Remover {
         Ok(Removal::Impossible)
     }
 
+    /// The statement that ends a membership, whatever its options, if one does.
+    pub fn end_membership(&self, step: &Membership) -> Option<String> {
+        let tries = [Behaviour::Restrict, Behaviour::Cascade].map(|behaviour| self.leave(step, behaviour));
+        tries.iter().find(|statements| self.rehearse(statements).is_ok()).map(|statements| self.script(statements))
+    }
+
+    /// The statements that give privileges as the owner.
+    pub fn granting(&self, privileges: Privileges, object: &Object, grantee: PrincipalId) -> String {
+        let action = Action::Grant { grantable: false, until: None };
+        let each =
+            privileges.iter().map(|privilege| self.script(&[self.change(action, privilege, object, None, grantee)]));
+        each.collect::<Vec<_>>().join(" ")
+    }
+
     fn is_intact(&self, catalog: &Catalog, path: &Path) -> bool {
         let stands = |step: &Membership| {
             let held = catalog.membership(step.role, step.member, step.grantor);

@@ -4,6 +4,7 @@ mod audit;
 mod batch;
 mod dumps;
 mod history;
+mod review;
 mod running;
 mod sandbox;
 mod verify;

@@ -11,3 +11,4 @@ mod layers;
 mod periods;
 mod projections;
 mod replay;
+mod review;
