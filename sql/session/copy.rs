@@ -4,7 +4,8 @@ use super::Reply;
 use crate::events::{Code, Error, Result};
 use crate::sql::ast;
 use crate::sql::cursor::Cursor;
-use crate::sql::rows::{Datum, Field, Rows, Type};
+use crate::sql::lexer::tokenize;
+use crate::sql::rows::{Datum, Rows};
 use crate::sql::session::settings::boolean;
 
 /// The query and the options, if the statement is such a COPY.
@@ -62,7 +63,7 @@ impl Format {
         Ok(())
     }
 
-    fn line(&self, values: impl Iterator<Item = Option<String>>) -> Vec<Datum> {
+    fn line(&self, values: impl Iterator<Item = Option<String>>) -> String {
         let delimiter = self.delimiter.unwrap_or(if self.is_csv { ',' } else { '\t' });
         let null = self.null.as_deref().unwrap_or(if self.is_csv { "" } else { "\\N" });
         let escape = |letter: char| match "\x08\x0c\n\r\t\x0b".find(letter) {
@@ -78,19 +79,28 @@ impl Format {
             }
             Some(text) => text,
         };
-        vec![values.map(field).collect::<Vec<String>>().join(&delimiter.to_string()).into()]
+        values.map(field).collect::<Vec<String>>().join(&delimiter.to_string()) + "\n"
     }
 }
 
-/// The query's reply as one column, with a row for each line to send.
-pub(super) fn lines(reply: Reply, options: Cursor<'_>) -> Result<Reply> {
-    let Rows { fields, rows } =
-        reply.rows.ok_or_else(|| Error::new(Code::NOT_SUPPORTED, "COPY query must have a RETURNING clause"))?;
-    // A query on a user's table has no rows, in any format.
-    let format =
-        Format::parse(options).or_else(|error| if rows.is_empty() { Ok(Format::default()) } else { Err(error) })?;
-    let header = format.has_header.then(|| format.line(fields.iter().map(|field| Some(field.name.to_string()))));
-    let lines = header.into_iter().chain(rows.iter().map(|row| format.line(row.iter().map(Datum::to_text))));
-    let lines = Rows { fields: vec![Field::new("line", Type::TEXT)], rows: lines.collect() };
-    Ok(Reply { tag: format!("COPY {}", rows.len()), rows: Some(lines).filter(|lines| !lines.rows.is_empty()) })
+/// The query's reply as the COPY's. Its rows stay as they are, for whoever is not on the wire.
+pub(super) fn reply(of_query: Reply, options: Cursor<'_>) -> Result<Reply> {
+    let rows =
+        of_query.rows.ok_or_else(|| Error::new(Code::NOT_SUPPORTED, "COPY query must have a RETURNING clause"))?;
+    let tag = format!("COPY {}", rows.rows.len());
+    match Format::parse(options) {
+        Ok(format) if format.has_header || !rows.rows.is_empty() => Ok(Reply { tag, rows: Some(rows) }),
+        Err(error) if !rows.rows.is_empty() => Err(error),
+        // A query on a user's table has no rows, in any format.
+        _ => Ok(Reply { tag, rows: None }),
+    }
+}
+
+/// The rows of such a statement's reply, in the format that it asks for.
+pub(crate) fn lines(statement: &str, rows: &Rows) -> Result<Vec<String>> {
+    let tokens = tokenize(statement)?;
+    let cursor = Cursor::new(statement, &tokens);
+    let format = Format::parse(of_query(cursor).ok_or_else(|| cursor.unexpected())?.1)?;
+    let header = format.has_header.then(|| format.line(rows.fields.iter().map(|field| Some(field.name.to_string()))));
+    Ok(header.into_iter().chain(rows.rows.iter().map(|row| format.line(row.iter().map(Datum::to_text)))).collect())
 }

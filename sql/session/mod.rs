@@ -1,7 +1,7 @@
 //! One connection: who it is, its settings, and its transaction.
 
 mod block;
-mod copy;
+pub mod copy;
 mod query;
 pub mod settings;
 

@@ -83,7 +83,7 @@ impl Session {
             return Ok(selected(rows));
         }
         if let Some((query, options)) = super::copy::of_query(cursor) {
-            return super::copy::lines(self.answer(query, parameters, effects)?, options);
+            return super::copy::reply(self.answer(query, parameters, effects)?, options);
         }
         if !ast::starts_statement(&cursor) {
             usage::check_block(cursor, self.is_in_block())?;

@@ -14,7 +14,7 @@ use super::wire::{LOST, Wire, violation};
 use super::{Door, shutting_down};
 use crate::events::{Code, Error, Result};
 use crate::sql::parameters::show;
-use crate::sql::rows::{Datum, Field, Rows, Type};
+use crate::sql::rows::{Datum, Field, Type};
 use crate::sql::session::{Reply, Session, Status};
 use crate::sql::split::split;
 use crate::sql::usage::{CopyStream, copy_stream};
@@ -180,7 +180,11 @@ impl<'a> Connection<'a> {
         self.send_notices()?;
         let mut reply = reply?;
         match &*reply.tag {
-            tag if tag.starts_with("COPY ") => self.copy(copy_stream(statement), reply.rows.take()).await?,
+            tag if tag.starts_with("COPY ") => {
+                let lines =
+                    reply.rows.take().map(|rows| crate::sql::session::copy::lines(statement, &rows)).transpose()?;
+                self.copy(copy_stream(statement), lines.unwrap_or_default()).await?
+            }
             "DEALLOCATE" | "DEALLOCATE ALL" | "DISCARD ALL" => self.prepared.deallocate(statement),
             _ => {}
         }
@@ -188,13 +192,12 @@ impl<'a> Connection<'a> {
     }
 
     /// Rows that come in are not kept, but they must be taken: psql would send them on as statements.
-    async fn copy(&mut self, stream: Option<CopyStream>, lines: Option<Rows>) -> Result<()> {
+    async fn copy(&mut self, stream: Option<CopyStream>, lines: Vec<String>) -> Result<()> {
         match stream {
             None => return Ok(()),
             Some(CopyStream::Out) => {
                 self.wire.send(Outgoing::CopyOutResponse(CopyOutResponse::new(0, 0, vec![])))?;
-                for line in lines.into_iter().flat_map(|lines| lines.rows).flatten() {
-                    let line = line.to_text().unwrap_or_default() + "\n";
+                for line in lines {
                     self.wire.send(Outgoing::CopyData(CopyData::new(line.into())))?;
                 }
                 return self.wire.send(Outgoing::CopyDone(CopyDone::new()));

@@ -52,9 +52,9 @@ fn hint(scan: &Scan, test: &Expr, own: &Slots) -> Option<(&'static str, Expr)> {
     };
     let at = scan.slots.iter().position(|&slot| *column == Expr::Slot(slot))?;
     let name = scan.relation.columns.get(at)?.name;
-    // History is replayed once, not once for each outer row.
-    (scan.relation.keys.contains(&name) && (scan.period.is_none() || values.free().is_empty()))
-        .then_some((name, values))
+    // The journal is replayed once, not once for each outer row.
+    let replays = scan.period.is_some() || scan.relation.is_log();
+    (scan.relation.keys.contains(&name) && (!replays || values.free().is_empty())).then_some((name, values))
 }
 
 impl Binder<'_> {

@@ -211,7 +211,13 @@ impl Grant<'_> {
 
 fn grants<'a>(view: &View<'a>, object: &'a Object, column: Option<ColumnId>) -> Vec<Grant<'a>> {
     let mut found = vec![];
-    for (key, item) in object.acl.listed(column) {
+    // An object that is here only for naming a principal of the focus counts only with that principal's grants.
+    let narrowed = view.focus.filter(|focus| !focus.objects.contains(&object.id));
+    let items: Vec<_> = match narrowed {
+        Some(focus) => object.acl.on(column).filter(|(key, _)| focus.principals.contains(&key.grantee)).collect(),
+        None => object.acl.listed(column),
+    };
+    for (key, item) in items {
         found.extend(item.holds.iter().filter(|hold| hold.in_force(view.at)).map(|hold| {
             let privilege = view.catalog.vocabulary().name(hold.privilege);
             Grant { object, column, grantor: key.grantor, grantee: key.grantee, privilege, has_option: hold.grantable }
