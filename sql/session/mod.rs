@@ -56,6 +56,8 @@ pub struct Description {
     pub parameters: Vec<Type>,
     /// `None` if it gives no rows.
     pub fields: Option<Vec<Field>>,
+    /// Otherwise its parameters need not be decoded, so they may be of any type.
+    pub reads_values: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -190,15 +192,14 @@ impl Session {
         let described = tokenize(sql).and_then(|tokens| {
             let cursor = Cursor::new(sql, &tokens);
             let parameters = declared.iter().map(|&oid| if oid == 0 { Type::TEXT } else { Type(oid) }).collect();
-            match self.parse(cursor)? {
-                Statement::Shared => self.describe_shared(cursor, declared),
-                Statement::Show(name) => Ok(Description { parameters, fields: Some(self.show(&name)?.fields) }),
-                Statement::Listing(listing) => Ok(Description { parameters, fields: Some(listing.fields) }),
-                Statement::Change(change) => {
-                    Ok(Description { parameters, fields: change.rows.map(|rows| rows.fields) })
-                }
-                _ => Ok(Description { parameters, fields: None }),
-            }
+            let fields = match self.parse(cursor)? {
+                Statement::Shared => return self.describe_shared(cursor, declared),
+                Statement::Show(name) => Some(self.show(&name)?.fields),
+                Statement::Listing(listing) => Some(listing.fields),
+                Statement::Change(change) => change.rows.map(|rows| rows.fields),
+                _ => None,
+            };
+            Ok(Description { parameters, fields, reads_values: false })
         });
         described.inspect_err(|error| {
             self.record_denial(sql, error);

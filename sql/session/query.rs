@@ -140,15 +140,16 @@ impl Session {
 
     pub(super) fn describe_shared(&mut self, cursor: Cursor<'_>, declared: &[u32]) -> Result<Description> {
         let (archive, cancel) = (self.store.archive().clone(), self.cancel.clone());
-        let typed = |count: usize| {
+        let typed = |usage: Option<&Usage>| {
             let oid = |at| declared.get(at).copied().filter(|&oid| oid != 0);
-            (0..count.max(declared.len())).map(|at| oid(at).map_or(Type::TEXT, Type)).collect()
+            let of = |at| oid(at).map(Type).or_else(|| usage?.parameter_type(at + 1)).unwrap_or(Type::TEXT);
+            (0..usage.map_or(0, |usage| usage.parameters).max(declared.len())).map(of).collect()
         };
         if !ast::starts_statement(&cursor) {
             let rows = is_check(cursor)
                 .then(|| self.with_scope(|scope| check(cursor.source(), scope, &archive)))
                 .transpose()?;
-            return Ok(Description { parameters: typed(0), fields: rows.map(|rows| rows.fields) });
+            return Ok(Description { parameters: typed(None), fields: rows.map(|rows| rows.fields), reads_values: false });
         }
         let statement = ast::parse(cursor.source())?;
         self.with_scope(|scope| match (usage::analyse(scope, &statement)?, &statement) {
@@ -158,9 +159,9 @@ impl Session {
                     query,
                     declared,
                 )?;
-                Ok(Description { parameters: prepared.parameters.clone(), fields: Some(prepared.columns.clone()) })
+                Ok(Description { parameters: prepared.parameters.clone(), fields: Some(prepared.columns.clone()), reads_values: true })
             }
-            (usage, _) => Ok(Description { parameters: typed(usage.parameters), fields: text_fields(&usage) }),
+            (usage, _) => Ok(Description { parameters: typed(Some(&usage)), fields: text_fields(&usage), reads_values: false }),
         })
     }
 

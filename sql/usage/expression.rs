@@ -87,6 +87,7 @@ impl Visitor for Parts<'_, '_, '_> {
 
 impl Parts<'_, '_, '_> {
     fn enter(&mut self, value: &Expr) -> Result<()> {
+        self.walk.infer_operands(value);
         match value {
             Expr::Identifier(_) | Expr::CompoundIdentifier(_) => {
                 column_path(value).map_or(Ok(()), |path| self.walk.column(&path))

@@ -8,6 +8,7 @@ mod call;
 mod estimate;
 mod expression;
 mod from;
+mod inference;
 mod names;
 mod needs;
 mod query;
@@ -15,6 +16,7 @@ mod utility;
 mod view;
 mod write;
 
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
 use sqlparser::ast::{SetExpr, Statement, Value, ValueWithSpan, Visit, Visitor};
@@ -25,8 +27,10 @@ use self::names::{Level, Shape};
 use self::needs::Needs;
 pub use self::utility::{CopyStream, Utility, check_block, copy_stream, utility};
 pub use self::view::{ViewDefinition, authorise_refresh, define_view};
+use super::rows::Type;
 use super::scope::Scope;
-use crate::events::{Code, Error, Name, Result};
+use super::system::BUILTIN_TYPES;
+use crate::events::{Code, Error, Name, Result, TypeName, TypeRef};
 
 /// The protocol counts them in 16 bits.
 const MOST_PARAMETERS: usize = 65_535;
@@ -38,6 +42,7 @@ pub struct Usage {
     pub tag: &'static str,
     /// The highest `$n`.
     pub parameters: usize,
+    parameter_types: BTreeMap<usize, TypeRef>,
     needs: Needs,
 }
 
@@ -49,11 +54,12 @@ struct Walk<'s, 'a> {
     levels: Vec<Level>,
     /// The WITH queries in sight, the innermost last.
     named_queries: Vec<(Name, Shape)>,
+    parameter_types: BTreeMap<usize, TypeRef>,
 }
 
 impl<'s, 'a> Walk<'s, 'a> {
     fn new(scope: &'s Scope<'a>) -> Self {
-        Self { scope, needs: Needs::default(), levels: vec![], named_queries: vec![] }
+        Self { scope, needs: Needs::default(), levels: vec![], named_queries: vec![], parameter_types: BTreeMap::new() }
     }
 }
 
@@ -76,10 +82,17 @@ pub fn analyse(scope: &Scope<'_>, statement: &Statement) -> Result<Usage> {
         Err(error) if walk.needs.touches_user_objects || tag != SELECT => return Err(error),
         Err(_) => Some(vec![]),
     };
-    Ok(Usage { columns, tag, parameters, needs: walk.needs })
+    Ok(Usage { columns, tag, parameters, parameter_types: walk.parameter_types, needs: walk.needs })
 }
 
 impl Usage {
+    /// The built-in type that the use of `$number` calls for, where that is plain to see.
+    pub fn parameter_type(&self, number: usize) -> Option<Type> {
+        let TypeRef { name: TypeName::Opaque(spelling), array } = self.parameter_types.get(&number)? else { return None };
+        let builtin = BUILTIN_TYPES.iter().find(|builtin| builtin.spelling == &**spelling)?;
+        Some(Type(if *array { builtin.array_oid } else { builtin.oid })).filter(|found| found.oid() != 0)
+    }
+
     /// False for a query that names only system relations and built-in functions, which has real rows to give.
     pub fn touches_user_objects(&self) -> bool {
         self.needs.touches_user_objects

@@ -66,6 +66,7 @@ impl Walk<'_, '_> {
         }
         let shape = deeper(|| self.body(body, &[around, &[query]].concat(), may_write))?;
         self.expressions(limit_clause)?;
+        self.infer_counts(limit_clause.as_ref());
         self.expressions(fetch)?;
         self.named_queries.truncate(in_sight);
         let is_plain = with.is_none() && limit_clause.is_none() && fetch.is_none();

@@ -139,6 +139,9 @@ impl Walk<'_, '_> {
             Some(width) => columns.truncate(width),
             None => {}
         }
+        if let Rows::Values(values) = rows {
+            values.rows.iter().for_each(|row| self.infer_written(target, &columns, &row.content));
+        }
         let is_supplied = |at: usize| match rows {
             Rows::Values(values) => !values.rows.iter().any(|row| row.content.get(at).is_some_and(is_default)),
             _ => is_listed || width.is_some(),
@@ -174,7 +177,7 @@ impl Walk<'_, '_> {
 
     fn assign(&mut self, target: &Source, assignments: &[Assignment]) -> Result<()> {
         assignments.iter().try_for_each(|assignment| self.expressions(&assignment.value))?;
-        let (mut names, mut resets) = (vec![], vec![]);
+        let (mut names, mut resets, mut written) = (vec![], vec![], vec![]);
         for Assignment { target, value } in assignments {
             let (columns, values): (&[ObjectName], Vec<&Expr>) = match (target, unnested(value)) {
                 (AssignmentTarget::ColumnName(name), value) => (std::slice::from_ref(name), vec![value]),
@@ -185,9 +188,11 @@ impl Walk<'_, '_> {
                 (AssignmentTarget::Tuple(names), value) => (names, vec![value]),
             };
             names.extend_from_slice(columns);
+            written.extend((0..columns.len()).map(|at| values.get(at).copied().unwrap_or(value)));
             resets.extend((0..columns.len()).map(|at| values.get(at).is_some_and(|value| is_default(value))));
         }
         let columns = written_columns(target, &names, Code::SYNTAX)?;
+        self.infer_written(target, &columns, written);
         self.require(target, |access| {
             access
                 .reset

@@ -7,4 +7,5 @@ mod history;
 mod review;
 mod running;
 mod sandbox;
+mod server;
 mod verify;

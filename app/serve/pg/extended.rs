@@ -15,7 +15,7 @@ use super::wire::violation;
 use crate::events::{Code, Error, Result};
 use crate::sql::cursor::parse_text;
 use crate::sql::rows::{Datum, Field, Type};
-use crate::sql::session::Status;
+use crate::sql::session::{Description, Status};
 use crate::sql::split::split;
 
 /// What one connection may have the server keep.
@@ -29,6 +29,7 @@ struct Statement {
     text: String,
     parameters: Vec<Type>,
     fields: Option<Vec<Field>>,
+    reads_values: bool,
 }
 
 struct Portal {
@@ -108,8 +109,8 @@ impl Connection<'_> {
         let statement = match split(&parse.query)?[..] {
             [] => Statement::default(),
             [text] => {
-                let described = self.session.describe(text, &parse.type_oids)?;
-                Statement { text: text.into(), parameters: described.parameters, fields: described.fields }
+                let Description { parameters, fields, reads_values } = self.session.describe(text, &parse.type_oids)?;
+                Statement { text: text.into(), parameters, fields, reads_values }
             }
             _ => return Err(Error::new(Code::SYNTAX, "a prepared statement cannot hold several commands")),
         };
@@ -135,7 +136,7 @@ impl Connection<'_> {
         let sent = bind.parameters.iter().zip(formats(&bind.parameter_format_codes, given)?);
         let parameters =
             statement.parameters.iter().zip(sent).zip(1..).map(|((data_type, (bytes, is_binary)), number)| {
-                let value = decode(*data_type, bytes.as_deref(), is_binary);
+                let value = decode(*data_type, bytes.as_deref().filter(|_| statement.reads_values), is_binary);
                 Ok((*data_type, value.map_err(|error| error.at(format_args!("parameter ${number}")))?))
             });
         let parameters = parameters.collect::<Result<_>>()?;

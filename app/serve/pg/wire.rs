@@ -34,7 +34,7 @@ pub struct Wire {
     output: BytesMut,
     context: DecodeContext,
     longest: usize,
-    /// Whether the SQL in the last message was UTF-8. The decoder would pass on anything else with replacements.
+    /// Whether the SQL and the names in the last message were UTF-8. The decoder would pass on anything else with replacements.
     pub was_text: bool,
 }
 
@@ -84,13 +84,21 @@ impl Wire {
         if length > self.longest {
             return Err(violation(format!("a message of {length} bytes is longer than the limit of {}", self.longest)));
         }
-        let texts = match self.input[..start] {
-            [b'Q'] => 1,
-            [b'P'] => 2,
-            _ => 0,
+        // How many bytes come before the message's strings, and how many of those there are.
+        let (skipped, texts) = match self.input[..start] {
+            [b'Q' | b'E'] => (0, 1),
+            [b'P' | b'B'] => (0, 2),
+            [b'C' | b'D'] => (1, 1),
+            _ => (0, 0),
         };
-        let body = self.input.get(start + 4..start + length).unwrap_or_default();
-        self.was_text = body.split(|&byte| byte == 0).take(texts).all(|text| str::from_utf8(text).is_ok());
+        if let Some(body) = self.input.get(start + 4..start + length) {
+            let parts: Vec<_> = body.get(skipped..).unwrap_or_default().splitn(texts + 1, |&byte| byte == 0).collect();
+            // The decoder would take a string without an end for an empty one.
+            if parts.len() <= texts {
+                return Err(violation("invalid message: a string in it has no end"));
+            }
+            self.was_text = parts[..texts].iter().all(|text| str::from_utf8(text).is_ok());
+        }
         Incoming::decode(&mut self.input, &self.context).map_err(|cause| violation(format!("invalid message: {cause}")))
     }
 
