@@ -63,6 +63,7 @@ impl Global {
 pub enum Command {
     Import(commands::Import),
     Run(commands::Run),
+    Shell(super::shell::Shell),
     Check(commands::Check),
     Why(commands::Why),
     Who(commands::Who),
@@ -80,7 +81,7 @@ pub enum Command {
 impl Command {
     /// Whether it makes a store where there is none. A question must not: it would answer from an empty one.
     pub fn creates_store(&self) -> bool {
-        matches!(self, Self::Import(_) | Self::Run(_) | Self::Serve(_))
+        matches!(self, Self::Import(_) | Self::Run(_) | Self::Shell(_) | Self::Serve(_))
     }
 
     /// The files that it will read, with `-` for standard input.

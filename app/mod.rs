@@ -9,6 +9,7 @@ mod progress;
 mod relay;
 mod report;
 mod serve;
+mod shell;
 mod sources;
 mod status;
 
@@ -39,6 +40,7 @@ fn start(cli: &Cli, console: &mut Console<'_>) -> Result<Status> {
     match command {
         Command::Log(log) if log.follow => log.follow(global, console),
         Command::Verify(verify) if global.acting_as.is_none() => verify.on_disk(global, console),
+        Command::Shell(shell) => shell.run(global, console),
         Command::Serve(serve) => serve.run(cli, console),
         _ => match open::store(cli, console)? {
             Reached::Here(store) => commands::execute(cli, &store, console),

@@ -25,5 +25,5 @@ pub mod types;
 pub mod usage;
 mod xtdb;
 
-pub use runner::{Told, rehearse_script, run_script};
+pub use runner::{Command as PsqlCommand, Told, psql_command, rehearse_script, run_script};
 pub use session::Session;

@@ -60,13 +60,7 @@ fn run_piece(session: &mut Session, script: &mut Script<'_>, piece: Piece) -> Re
     match piece {
         Piece::Comment(_) => {}
         Piece::Command(command) => match psql_command(&command)? {
-            Command::Connect(_) if session.status() != Status::Idle => {
-                return Err(Error::new(Code::IN_TRANSACTION, "\\connect would lose the open transaction"));
-            }
-            Command::Connect(database) => {
-                let database = session.store().now()?.catalog.require_database(&database)?.id;
-                *session = Session::start(session.store(), session.state().login, database)?;
-            }
+            Command::Connect(database) => session.connect(&database)?,
             Command::Encoding(encoding) => script.set_encoding(&encoding)?,
             Command::Nothing => {}
         },
@@ -96,13 +90,13 @@ pub(super) fn new_encoding(sql: &str) -> Option<Name> {
 }
 
 /// A backslash command of psql's.
-pub(super) enum Command {
+pub enum Command {
     Connect(Name),
     Encoding(String),
     Nothing,
 }
 
-pub(super) fn psql_command(line: &str) -> Result<Command> {
+pub fn psql_command(line: &str) -> Result<Command> {
     let (verb, rest) = line.split_once(char::is_whitespace).map_or((line, ""), |(verb, rest)| (verb, rest.trim()));
     let unsupported =
         || Error::new(Code::NOT_SUPPORTED, format!("the psql command \\{verb} is not supported in this form"));

@@ -13,7 +13,7 @@ pub const SEARCH_PATH: &str = "search_path";
 pub const DEFAULT_SEARCH_PATH: &str = "\"$user\", public";
 
 /// Cheap to clone.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct SessionState {
     /// Who logged in.
     pub login: PrincipalId,

@@ -49,7 +49,7 @@ pub fn execute(cli: &Cli, store: &Store, console: &mut Console<'_>) -> Result<St
         Command::Export(command) => command.execute(context, console),
         Command::Verify(command) => command.execute(context, console),
         Command::Rebuild(command) => command.execute(context, console),
-        Command::Serve(_) => Err(Error::new(Code::STORE_HELD, "a server already holds the store")),
+        Command::Serve(_) | Command::Shell(_) => Err(Error::new(Code::STORE_HELD, "a server already holds the store")),
     }
 }
 
@@ -63,6 +63,17 @@ impl<'a> Context<'a> {
     pub fn inquiry(&self) -> Result<Inquiry<'a>> {
         let place = Place::new(self.global.database.as_deref());
         Ok(Inquiry::new(&self.store.archive().history, self.store.now()?, self.login()?, place))
+    }
+
+    /// For a server, whose store was opened without a look at these arguments.
+    pub fn require_profile(&self) -> Result<()> {
+        let profile = self.store.now()?.catalog.profile().name.clone();
+        match self.global.profile.as_deref().filter(|asked| **asked != *profile) {
+            Some(asked) => {
+                Err(Error::new(Code::BAD_VALUE, format!("the store has the profile {profile}, not {asked}")))
+            }
+            None => Ok(()),
+        }
     }
 
     /// A table is for people, and stays short. CSV and JSON spell everything out.

@@ -5,12 +5,15 @@ use std::io::{self, Read};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 
 use super::{Answer, CHUNK, Call, Invocation, VERSION, receive, send, socket};
 use crate::app::Status;
 use crate::app::console::Console;
 use crate::events::{Code, Error, Result, io_error};
+use crate::sql::session::Parked;
 
 /// A server that is ready to run one command.
 pub struct Server(UnixStream);
@@ -44,14 +47,24 @@ impl Server {
 
     /// As [`Server::run`], with `more` arguments at the end.
     pub fn run_with(self, more: &[String], inputs: &[PathBuf], console: &mut Console<'_>) -> Result<Status> {
-        self.invoke(more, console)?;
+        self.invoke(more, console.is_terminal)?;
         self.answer(inputs, console)
     }
 
-    fn invoke(&self, more: &[String], console: &Console<'_>) -> Result<()> {
+    /// Has the server take up a shell's session, or start one. The shell then uses [`Server::exchange`].
+    pub fn open_shell(&self, is_terminal: bool, parked: Option<&Parked>) -> Result<()> {
+        self.invoke(&[], is_terminal)?;
+        send(&self.0, &parked).map_err(cut_off)
+    }
+
+    pub fn exchange<T: DeserializeOwned>(&self, request: &impl Serialize) -> Result<T> {
+        send(&self.0, request).and_then(|()| receive(&self.0)).map_err(cut_off)
+    }
+
+    fn invoke(&self, more: &[String], is_terminal: bool) -> Result<()> {
         let dir = std::env::current_dir().map_err(io_error("find", Path::new(".")))?.into();
         let arguments = std::env::args_os().chain(more.iter().map(Into::into)).collect();
-        send(&self.0, &Invocation { arguments, dir, is_terminal: console.is_terminal }).map_err(cut_off)
+        send(&self.0, &Invocation { arguments, dir, is_terminal }).map_err(cut_off)
     }
 
     fn answer<'a>(&self, inputs: &[PathBuf], console: &mut Console<'a>) -> Result<Status> {

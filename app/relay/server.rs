@@ -10,8 +10,9 @@ use serde_bytes::ByteBuf;
 
 use super::{Answer, CHUNK, Call, Invocation, VERSION, receive, send};
 use crate::actors::Store;
-use crate::app::arguments::Cli;
+use crate::app::arguments::{Cli, Command};
 use crate::app::console::{Console, STDIN};
+use crate::app::shell::Desk;
 use crate::app::{Status, commands};
 use crate::events::{Code, Error, Result};
 
@@ -26,15 +27,19 @@ pub fn attend(socket: UnixStream, store: &Store) -> io::Result<()> {
     let cli = Cli::try_parse_from(arguments).map_err(|cause| {
         Error::new(Code::BAD_VALUE, format!("the server cannot read these arguments: {}", cause.kind()))
     });
+    if let Ok(Cli { global, command: Command::Shell(_) }) = &cli {
+        let mut desk = Desk::new(store.clone(), global, is_terminal, receive(&socket)?);
+        // Until the shell hangs up, which rolls back what it left open.
+        loop {
+            send(&socket, &(desk.answer(receive(&socket)?), desk.outline()))?;
+        }
+    }
     let outcome = cli.and_then(|cli| execute(&cli, store, &mut console));
     send(&socket, &Call::Exit(console.conclude(outcome)))
 }
 
 fn execute(cli: &Cli, store: &Store, console: &mut Console<'_>) -> Result<Status> {
-    let profile = store.now()?.catalog.profile().name.clone();
-    if let Some(asked) = cli.global.profile.as_deref().filter(|asked| **asked != *profile) {
-        return Err(Error::new(Code::BAD_VALUE, format!("the store has the profile {profile}, not {asked}")));
-    }
+    commands::Context { global: &cli.global, store }.require_profile()?;
     commands::execute(cli, store, console)
 }
 

@@ -22,7 +22,7 @@ pub(super) struct Block {
     opener: Opener,
     is_failed: bool,
     /// What a rollback goes back to.
-    before: SessionState,
+    pub before: SessionState,
     /// What a commit leaves: the session's state without what SET LOCAL did.
     lasting: SessionState,
     savepoints: Vec<(Name, Savepoint, [SessionState; 2])>,

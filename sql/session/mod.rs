@@ -2,6 +2,7 @@
 
 mod block;
 pub mod copy;
+mod parked;
 mod query;
 pub mod settings;
 
@@ -9,6 +10,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use block::Block;
+use parked::ArchiveSlot;
+pub use parked::Parked;
 
 use super::cursor::Cursor;
 use super::dialect::{Dialect, dialect_of};
@@ -27,6 +30,7 @@ use crate::events::{Code, Error, Notice, ObjectId, PrincipalId, Result};
 /// A transaction that is still open when the session is dropped is rolled back.
 pub struct Session {
     store: Store,
+    archive: ArchiveSlot,
     dialect: &'static Dialect,
     state: SessionState,
     /// What RESET goes back to.
@@ -81,10 +85,34 @@ impl Session {
     /// Starts with the settings of the principal and the database.
     pub(crate) fn start(store: &Store, login: PrincipalId, database: ObjectId) -> Result<Self> {
         let now = store.now()?;
-        let (mut state, notices) = settings::at_login(&now.catalog, now.at, login, database)?;
+        let (state, notices) = settings::at_login(&now.catalog, now.at, login, database)?;
+        Self::with_state(store, state, notices)
+    }
+
+    fn with_state(store: &Store, mut state: SessionState, notices: Vec<Notice>) -> Result<Self> {
         state.configured = store.archive().configured_users.get().cloned();
-        let (dialect, initial) = (dialect_of(now.catalog.profile())?, state.clone());
-        Ok(Self { store: store.clone(), dialect, state, initial, block: None, notices, cancel: Arc::default() })
+        let (dialect, initial) = (dialect_of(store.now()?.catalog.profile())?, state.clone());
+        let archive = ArchiveSlot::new(Some(store.archive().clone()).into());
+        Ok(Self {
+            store: store.clone(),
+            archive,
+            dialect,
+            state,
+            initial,
+            block: None,
+            notices,
+            cancel: Arc::default(),
+        })
+    }
+
+    /// Starts afresh in another database, with the same login.
+    pub(crate) fn connect(&mut self, database: &str) -> Result<()> {
+        if self.status() != Status::Idle {
+            return Err(Error::new(Code::IN_TRANSACTION, "\\connect would lose the open transaction"));
+        }
+        let database = self.store.now()?.catalog.require_database(database)?.id;
+        *self = Self::start(&self.store, self.state.login, database)?;
+        Ok(())
     }
 
     /// For a configured user whom the journal has never named.

@@ -149,7 +149,11 @@ impl Session {
             let rows = is_check(cursor)
                 .then(|| self.with_scope(|scope| check(cursor.source(), scope, &archive)))
                 .transpose()?;
-            return Ok(Description { parameters: typed(None), fields: rows.map(|rows| rows.fields), reads_values: false });
+            return Ok(Description {
+                parameters: typed(None),
+                fields: rows.map(|rows| rows.fields),
+                reads_values: false,
+            });
         }
         let statement = ast::parse(cursor.source())?;
         self.with_scope(|scope| match (usage::analyse(scope, &statement)?, &statement) {
@@ -159,9 +163,15 @@ impl Session {
                     query,
                     declared,
                 )?;
-                Ok(Description { parameters: prepared.parameters.clone(), fields: Some(prepared.columns.clone()), reads_values: true })
+                Ok(Description {
+                    parameters: prepared.parameters.clone(),
+                    fields: Some(prepared.columns.clone()),
+                    reads_values: true,
+                })
             }
-            (usage, _) => Ok(Description { parameters: typed(Some(&usage)), fields: text_fields(&usage), reads_values: false }),
+            (usage, _) => {
+                Ok(Description { parameters: typed(Some(&usage)), fields: text_fields(&usage), reads_values: false })
+            }
         })
     }
 
@@ -174,9 +184,10 @@ impl Session {
         block.readings += 1;
         let (head, at) = (block.transaction.catalog().position().head, block.transaction.at());
         let (hasher, is_kept) = (RandomState::new(), block.readings <= MOST_READINGS);
-        let (seen, state, archive) = (hasher.hash_one(&rows.rows), self.state.clone(), self.store.archive().clone());
+        let (seen, state, archive) = (hasher.hash_one(&rows.rows), self.state.clone(), self.archive.clone());
         let operation = Operation::later(move |situation| {
             let reads_the_same = || {
+                let Some(archive) = archive.load_full() else { return Ok(false) };
                 let rows = read(&Scope::new(situation.catalog, at, &state)?, &archive, &AtomicBool::new(false))?;
                 Ok::<_, Error>(hasher.hash_one(&rows.rows) == seen)
             };

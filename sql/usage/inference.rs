@@ -30,7 +30,11 @@ impl Walk<'_, '_> {
             Expr::AnyOp { left, right, .. } | Expr::AllOp { left, right, .. } => {
                 return self.expect(right, |walk| Some(TypeRef { array: true, ..walk.type_of(left)? }));
             }
-            Expr::BinaryOp { left, op: Eq | NotEq | Lt | LtEq | Gt | GtEq | Plus | Minus | Multiply | Divide | Modulo, right }
+            Expr::BinaryOp {
+                left,
+                op: Eq | NotEq | Lt | LtEq | Gt | GtEq | Plus | Minus | Multiply | Divide | Modulo,
+                right,
+            }
             | Expr::IsDistinctFrom(left, right)
             | Expr::IsNotDistinctFrom(left, right) => (left, vec![right]),
             Expr::Between { expr, low, high, .. } => (expr, vec![low, high]),
@@ -44,7 +48,12 @@ impl Walk<'_, '_> {
     }
 
     /// For values that are written to these columns.
-    pub fn infer_written<'v>(&mut self, target: &Source, columns: &[ColumnId], values: impl IntoIterator<Item = &'v Expr>) {
+    pub fn infer_written<'v>(
+        &mut self,
+        target: &Source,
+        columns: &[ColumnId],
+        values: impl IntoIterator<Item = &'v Expr>,
+    ) {
         for (column, value) in columns.iter().zip(values) {
             let mut fields = target.shape.fields.iter().filter(|field| field.origin.is_some_and(|it| it.1 == *column));
             self.expect(value, |_| fields.next()?.data_type.clone());

@@ -88,7 +88,9 @@ pub fn analyse(scope: &Scope<'_>, statement: &Statement) -> Result<Usage> {
 impl Usage {
     /// The built-in type that the use of `$number` calls for, where that is plain to see.
     pub fn parameter_type(&self, number: usize) -> Option<Type> {
-        let TypeRef { name: TypeName::Opaque(spelling), array } = self.parameter_types.get(&number)? else { return None };
+        let TypeRef { name: TypeName::Opaque(spelling), array } = self.parameter_types.get(&number)? else {
+            return None;
+        };
         let builtin = BUILTIN_TYPES.iter().find(|builtin| builtin.spelling == &**spelling)?;
         Some(Type(if *array { builtin.array_oid } else { builtin.oid })).filter(|found| found.oid() != 0)
     }

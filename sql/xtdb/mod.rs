@@ -1,6 +1,7 @@
 //! XTDB's dialect: GRANT and REVOKE of one role, and secondary databases.
 
 mod check;
+mod export;
 
 use super::cursor::Cursor;
 use super::dialect::Dialect;
@@ -18,7 +19,7 @@ pub static DIALECT: Dialect = Dialect {
     name: "xtdb",
     parse,
     name_limit: usize::MAX,
-    export: None,
+    export: Some(export::write),
     relations: RELATIONS,
     // They would list every name that was ever in a pair.
     lacks: &["pg_authid", "pg_group", "pg_shadow"],

@@ -8,4 +8,5 @@ mod review;
 mod running;
 mod sandbox;
 mod server;
+mod shell;
 mod verify;

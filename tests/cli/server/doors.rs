@@ -56,7 +56,10 @@ fn every_error_in_a_login_closes_the_connection() {
             let proof = raw.proof(parameters, password, None);
             assert_eq!(raw.ask(&[proof, queries()].concat()), expected, "{parameters:?}");
         }
-        assert_eq!(Raw::new(server).ask(&[startup(&["database", "postgres"]), queries()].concat()), "FATAL 28000, closed");
+        assert_eq!(
+            Raw::new(server).ask(&[startup(&["database", "postgres"]), queries()].concat()),
+            "FATAL 28000, closed"
+        );
     });
 }
 
@@ -69,7 +72,9 @@ fn an_exchange_that_is_malformed_or_left_unfinished_admits_nobody() {
             assert_eq!(raw.ask(&startup(&["user", "postgres"])), "challenge");
             assert_eq!(raw.ask(&[message('p', &first), queries()].concat()), "FATAL 08P01, closed", "{first:?}");
         }
-        for (last, expected) in [(vec![], "FATAL 08P01, closed"), (message('p', b"c=biws,r=,p="), "FATAL 28P01, closed")] {
+        for (last, expected) in
+            [(vec![], "FATAL 08P01, closed"), (message('p', b"c=biws,r=,p="), "FATAL 28P01, closed")]
+        {
             let mut raw = Raw::new(server);
             raw.proof(&["user", "postgres"], "root", None);
             assert_eq!(raw.ask(&[last, queries()].concat()), expected);

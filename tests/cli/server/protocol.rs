@@ -18,7 +18,11 @@ fn served() -> (Server, Sandbox) {
 }
 
 fn count(raw: &mut Raw, name: &str) -> String {
-    raw.ask(&query(&format!("SELECT count(*) FROM pg_roles WHERE rolname = '{name}'"))).split(['[', ']']).nth(1).unwrap().into()
+    raw.ask(&query(&format!("SELECT count(*) FROM pg_roles WHERE rolname = '{name}'")))
+        .split(['[', ']'])
+        .nth(1)
+        .unwrap()
+        .into()
 }
 
 #[tokio::test]
@@ -60,8 +64,12 @@ async fn the_parameters_of_a_data_statement_take_the_types_of_their_columns() {
     assert!(root.query("SELECT amount FROM orders WHERE id = $1", &[&7]).await.unwrap().is_empty());
     assert_eq!(root.execute("INSERT INTO orders (id) VALUES ($1)", &[&7]).await.unwrap(), 0);
     assert_eq!(root.execute("UPDATE orders SET id = $1 WHERE id = $2::bigint", &[&7, &8i64]).await.unwrap(), 0);
-    let sql = "SELECT 1 FROM orders WHERE id = ANY($1) AND amount BETWEEN $2 AND 9 AND id IN (1, $3) AND $4 = 'x' LIMIT $5";
-    assert_eq!(root.prepare(sql).await.unwrap().params(), [Type::INT4_ARRAY, Type::NUMERIC, Type::INT4, Type::TEXT, Type::INT8]);
+    let sql =
+        "SELECT 1 FROM orders WHERE id = ANY($1) AND amount BETWEEN $2 AND 9 AND id IN (1, $3) AND $4 = 'x' LIMIT $5";
+    assert_eq!(
+        root.prepare(sql).await.unwrap().params(),
+        [Type::INT4_ARRAY, Type::NUMERIC, Type::INT4, Type::TEXT, Type::INT8]
+    );
     // No value of this type can be read here, and none needs to be.
     let address = std::net::IpAddr::from([127, 0, 0, 1]);
     assert_eq!(root.execute("DELETE FROM orders WHERE $1::inet IS NULL", &[&address]).await.unwrap(), 0);
@@ -104,7 +112,10 @@ fn statements_are_named_and_portals_are_fetched_in_parts() {
     let (server, _sandbox) = served();
     let mut raw = Raw::trusted(&server, "ann");
     let describe = message('D', b"Sseries\0");
-    assert_eq!(raw.ask(&[parse("series", "SELECT generate_series(1, $1::int)"), describe, sync()].concat()), "<1>, <t>, <T>, ready I");
+    assert_eq!(
+        raw.ask(&[parse("series", "SELECT generate_series(1, $1::int)"), describe, sync()].concat()),
+        "<1>, <t>, <T>, ready I"
+    );
     assert_eq!(
         raw.ask(&[bind("series", &["3"]), execute(2), execute(2), sync()].concat()),
         "<2>, [1], [2], <s>, [3], SELECT 1, ready I"
@@ -119,7 +130,10 @@ fn statements_are_named_and_portals_are_fetched_in_parts() {
     ] {
         assert_eq!(raw.ask(&[wrong, sync()].concat()), format!("ERROR {state}, ready I"));
     }
-    assert_eq!(raw.ask(&[message('C', b"Sseries\0"), bind("series", &["1"]), sync()].concat()), "<3>, ERROR 26000, ready I");
+    assert_eq!(
+        raw.ask(&[message('C', b"Sseries\0"), bind("series", &["1"]), sync()].concat()),
+        "<3>, ERROR 26000, ready I"
+    );
 }
 
 #[test]
@@ -145,15 +159,25 @@ fn notices_and_changed_parameters_reach_the_client_in_order() {
     let (server, sandbox) = served();
     sandbox.sql("GRANT SELECT ON orders TO ann");
     let mut raw = Raw::trusted(&server, "postgres");
-    assert_eq!(raw.ask(&query("SELECT 1; DROP ROLE IF EXISTS nobody")), "<T>, [1], SELECT 1, NOTICE 00000, DROP ROLE, ready I");
-    assert_eq!(raw.ask(&query("SET SESSION AUTHORIZATION ann")), "SET, is_superuser=off, session_authorization=ann, ready I");
-    assert_eq!(raw.ask(&[extended("GRANT SELECT ON orders TO PUBLIC"), sync()].concat()), "<1>, <2>, WARNING 01007, GRANT, ready I");
+    assert_eq!(
+        raw.ask(&query("SELECT 1; DROP ROLE IF EXISTS nobody")),
+        "<T>, [1], SELECT 1, NOTICE 00000, DROP ROLE, ready I"
+    );
+    assert_eq!(
+        raw.ask(&query("SET SESSION AUTHORIZATION ann")),
+        "SET, is_superuser=off, session_authorization=ann, ready I"
+    );
+    assert_eq!(
+        raw.ask(&[extended("GRANT SELECT ON orders TO PUBLIC"), sync()].concat()),
+        "<1>, <2>, WARNING 01007, GRANT, ready I"
+    );
 }
 
 #[tokio::test]
 async fn settings_are_taken_at_login_and_a_later_protocol_is_declined() {
     let (server, _sandbox) = served();
-    let ann = connect(server.config("ann", "").application_name("audit").options("-c search_path=a,\\ b")).await.unwrap();
+    let ann =
+        connect(server.config("ann", "").application_name("audit").options("-c search_path=a,\\ b")).await.unwrap();
     let sql = "RESET ALL; SELECT current_setting('application_name'), current_setting('search_path'), current_setting('server_version')";
     assert_eq!(rows(&ann, sql).await, ["audit a, b 18.0"]);
     let later = packet(3 << 16 | 2, &texts(&["user", "ann", ""]));

@@ -30,8 +30,12 @@ fn encrypted(server: &Server, certificate: &CertificateDer<'static>, early: &[u8
     roots.add(certificate.clone()).unwrap();
     #[allow(deprecated, reason = "it is the provider that the server has")]
     let config = ClientConfig::builder_with_provider(crypto::ring::default_provider().into());
-    let config = config.with_safe_default_protocol_versions().unwrap().with_root_certificates(roots).with_no_client_auth();
-    Raw::over(StreamOwned::new(ClientConnection::new(Arc::new(config), "localhost".try_into().unwrap()).unwrap(), socket))
+    let config =
+        config.with_safe_default_protocol_versions().unwrap().with_root_certificates(roots).with_no_client_auth();
+    Raw::over(StreamOwned::new(
+        ClientConnection::new(Arc::new(config), "localhost".try_into().unwrap()).unwrap(),
+        socket,
+    ))
 }
 
 #[test]

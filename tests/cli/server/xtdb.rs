@@ -28,7 +28,13 @@ async fn a_secondary_database_takes_no_change_and_says_so_before_it_asks_for_aut
     let secondary = connect(server.config("xtdb", "").dbname("archive")).await.unwrap();
     for user in ["xtdb", "mira"] {
         secondary.batch_execute(&format!("SET SESSION AUTHORIZATION {user}")).await.unwrap();
-        for sql in ["GRANT a TO b", "REVOKE editor FROM mira", "REVOKE a FROM b", "ATTACH DATABASE c", "DETACH DATABASE archive"] {
+        for sql in [
+            "GRANT a TO b",
+            "REVOKE editor FROM mira",
+            "REVOKE a FROM b",
+            "ATTACH DATABASE c",
+            "DETACH DATABASE archive",
+        ] {
             assert_eq!(code(secondary.batch_execute(sql).await), "0A000", "{user}: {sql}");
         }
         assert_eq!(rows(&secondary, ROLES).await, ["editor f f", "mira f t", "xtdb t t"]);
@@ -61,7 +67,8 @@ async fn listed_users_log_in_by_their_hashes_and_leave_nothing_in_the_journal() 
     for (user, password) in [("xtdb", "ada secret"), ("ada", "root secret"), ("ada", BCRYPT), ("mira", "ada secret")] {
         assert_eq!(code(server.connect(user, password).await), "28P01", "{user}");
     }
-    let (root, ada) = (server.connect("xtdb", "root secret").await.unwrap(), server.connect("ada", "ada secret").await.unwrap());
+    let (root, ada) =
+        (server.connect("xtdb", "root secret").await.unwrap(), server.connect("ada", "ada secret").await.unwrap());
     assert_eq!(rows(&ada, "SELECT current_user, session_user, current_setting('is_superuser')").await, ["ada ada off"]);
     assert_eq!(rows(&ada, ROLES).await, ["ada f t", "ben f t", "editor f f", "mira f t", "xtdb t t"]);
     assert_eq!(rows(&ada, USERS).await, ["ada f NULL", "ben f NULL", "xtdb t NULL"]);
@@ -127,4 +134,18 @@ fn a_wrong_configuration_is_refused_without_being_quoted() {
         let error = String::from_utf8(output.stderr).unwrap();
         assert!(output.status.code() == Some(2) && error.contains(expected) && !error.contains("hunter2"), "{error}");
     }
+}
+
+#[test]
+fn an_export_loads_into_a_new_store_and_a_check_is_explained() {
+    let (sandbox, copy) = (with_pair(), Sandbox::new());
+    sandbox.sql(r#"ATTACH DATABASE archive; GRANT "user" TO "github|Otto"; GRANT a TO b; REVOKE a FROM b"#);
+    assert_eq!(copy.feed("run --profile xtdb", sandbox.ok("export")).status, 0);
+    let state = "SELECT * FROM xt.role_membership ORDER BY 1; SELECT datname FROM pg_database ORDER BY 1";
+    assert_eq!(
+        copy.feed("run --format csv", state).stdout,
+        "user,role\ngithub|Otto,user\nmira,editor\ndatname\narchive\nxtdb\n"
+    );
+    let why = sandbox.feed("run --format csv", "EXPLAIN CHECK editor FOR mira").stdout;
+    assert!(why.contains("editor was granted to mira,xtdb,") && why.contains("REVOKE editor FROM mira;"), "{why}");
 }
