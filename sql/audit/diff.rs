@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::pairs::{MEMBER, pairs};
 use super::{Answer, Filter, Inquiry, Label, Located, Tabular, When};
 use crate::events::{Name, PrincipalId, Result};
 use crate::projections::{Detail, Difference, Side, Target, differences};
@@ -118,6 +119,11 @@ impl Inquiry<'_> {
                 let alone = alone.filter_map(|principal| named(principal.id));
                 answer.value.extend(alone.map(|principal| AccessChange { is_gained, principal, access: None }));
             }
+        }
+        let [before, after] = moments.map(|side| pairs(&side.catalog, filter));
+        for (is_gained, changed) in [(false, before.difference(&after)), (true, after.difference(&before))] {
+            let change = |(principal, role)| AccessChange { is_gained, principal, access: Some((MEMBER.into(), role)) };
+            answer.value.extend(changed.cloned().map(change));
         }
         answer.value.sort_by(|one, other| {
             (&one.principal, one.label(), one.is_gained).cmp(&(&other.principal, other.label(), other.is_gained))

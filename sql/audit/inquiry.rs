@@ -125,6 +125,7 @@ impl<'a> Inquiry<'a> {
             let names = || vocabulary.profile.privileges.iter().map(|row| &*row.name);
             error.with_hint(match closest(name, names()) {
                 Some(other) => format!("did you mean {other}?"),
+                None if names().next().is_none() => "this profile has only roles: in SQL, CHECK role FOR user".into(),
                 None => format!("ask about one of {}", names().collect::<Vec<_>>().join(", ")),
             })
         })

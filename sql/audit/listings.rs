@@ -2,6 +2,7 @@
 
 use super::detours::Detours;
 use super::inquiry::caveats;
+use super::pairs::{MEMBER, pairs};
 use super::wording::{self, PUBLIC, text_or_null, via};
 use super::{Answer, Filter, Inquiry, Label, Located, ObjectName, Tabular, When};
 use crate::events::{Cause, Name, PrincipalId, Result};
@@ -119,6 +120,9 @@ impl Inquiry<'_> {
                     is_common: principal.id != PrincipalId::PUBLIC && held.grounds.iter().all(is_common),
                 }
             }));
+        }
+        for (principal, label) in pairs(catalog, filter).into_iter().filter(|pair| pair.0 == principal.name) {
+            answer.value.push(Held { principal, privilege: MEMBER.into(), label, via: vec![], is_common: false });
         }
         answer.value.sort_by(|one, other| one.label.cmp(&other.label));
         Ok(answer)

@@ -10,6 +10,7 @@ mod listings;
 mod log;
 mod lookup;
 mod name;
+mod pairs;
 mod period;
 mod removal;
 mod review;

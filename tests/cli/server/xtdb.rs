@@ -149,3 +149,16 @@ fn an_export_loads_into_a_new_store_and_a_check_is_explained() {
     let why = sandbox.feed("run --format csv", "EXPLAIN CHECK editor FOR mira").stdout;
     assert!(why.contains("editor was granted to mira,xtdb,") && why.contains("REVOKE editor FROM mira;"), "{why}");
 }
+
+#[test]
+fn what_and_diff_list_pairs_so_a_plan_that_changes_one_fails() {
+    let sandbox = with_pair();
+    assert!(sandbox.ok("what mira --format csv").contains("mira,MEMBER,role,,editor"));
+    let plan = sandbox.feed("diff --plan - --format csv", "REVOKE editor FROM mira; GRANT viewer TO otto");
+    let changes: Vec<_> = plan.stdout.lines().skip(1).collect();
+    assert_eq!(
+        (plan.status, &changes[..]),
+        (1, &["lost,mira,MEMBER,role,,editor", "gained,otto,MEMBER,role,,viewer"][..])
+    );
+    assert!(sandbox.run("check mira MEMBER editor").stderr.contains("CHECK role FOR user"));
+}
