@@ -23,6 +23,9 @@ const COMMANDS: &str = "
     diff 2024-01-01
     diff --plan plan.sql
     log --principal ann --format csv
+    export
+    lint
+    report -o review.html
     import dump.sql --dry-run
     import dump.sql --at 2025-12-02
     rebuild
@@ -49,6 +52,7 @@ fn every_command_does_the_same_whether_or_not_a_server_holds_the_store() {
     let [expected, found] = [&alone, &served].map(|it| varying.replace_all(&it.transcript(COMMANDS), "").into_owned());
     assert_eq!(found, expected);
     assert!(found.contains("ann,DELETE,pay,f") && found.contains("failing.sql:2"), "{found}");
+    assert!(served.path("review.html").exists());
     assert_eq!(served.feed("run -", "CHECK SELECT ON bonus FOR ann").stdout, "allowed\nf\n");
 }
 
