@@ -104,7 +104,9 @@ impl Draft {
                 Operation::Store(event) => {
                     let cause = match event {
                         StoreEvent::Created { .. } => Cause::Stock,
-                        StoreEvent::ProfileExtended { .. } => Cause::Asked,
+                        StoreEvent::ProfileExtended { .. }
+                        | StoreEvent::GapNoted { .. }
+                        | StoreEvent::LogRead { .. } => Cause::Asked,
                         _ => Cause::Dump,
                     };
                     self.stage(Change::Store(event), cause)?;

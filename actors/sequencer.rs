@@ -310,7 +310,7 @@ impl Shared {
         };
         let commit = Commit { header, events };
         let record = commit.encode()?;
-        catalog.seal(&record, &commit.header);
+        catalog.seal(&commit, &record);
         batch.rekeyed.extend(commit.events.iter().filter_map(|event| match &event.change {
             Change::Principal(id, PrincipalEvent::SecretSet { .. } | PrincipalEvent::Dropped) => Some(*id),
             _ => None,

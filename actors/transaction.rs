@@ -92,6 +92,10 @@ impl Transaction {
         self.steps.push((step, vec![], Purpose::Reading));
     }
 
+    pub fn steps(&self) -> usize {
+        self.steps.len()
+    }
+
     pub fn savepoint(&self) -> Savepoint {
         Savepoint { base: self.base, catalog: self.draft.catalog.clone(), steps: self.steps.len() }
     }

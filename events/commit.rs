@@ -125,6 +125,60 @@ pub struct Source {
     /// Set for a dump or a live cluster.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sighting: Option<Sighting>,
+    /// Set for a log.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub entry: Option<Box<LogEntry>>,
+}
+
+impl Source {
+    /// The file and, in a log, the lines.
+    pub fn place(&self) -> String {
+        match self.entry.as_deref() {
+            Some(LogEntry { line, last_line, .. }) if line != last_line => format!("{}:{line}-{last_line}", self.file),
+            Some(entry) => format!("{}:{}", self.file, entry.line),
+            None => self.file.to_string(),
+        }
+    }
+
+    /// For a log, all that leads back to the records, in a line.
+    pub fn evidence(&self) -> Option<String> {
+        let LogEntry { pid, application, client, .. } = self.entry.as_deref()?;
+        let [application, client] = [("application", application), ("client", client)]
+            .map(|(label, value)| value.as_ref().map(|value| format!(", {label} {value}")).unwrap_or_default());
+        Some(format!("log {}, pid {pid}{application}{client}", self.place()))
+    }
+}
+
+/// Where a transaction stands in a server's log, and whose it was.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LogEntry {
+    /// That of its first change in the file, and that of its commit.
+    pub line: u64,
+    pub last_line: u64,
+    pub pid: u32,
+    pub application: Option<Name>,
+    pub client: Option<Name>,
+    pub doubt: Option<Doubt>,
+}
+
+/// Why a log cannot prove that a change took effect as it is recorded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Doubt {
+    OnlyDdl,
+    Redacted,
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::OnlyDdl => {
+                "the log shows only DDL (log_statement = ddl), which hides ROLLBACK, SET ROLE and DO blocks"
+            }
+            Self::Redacted => "pgaudit left out whatever followed the statement's password",
+        })
+    }
 }
 
 /// A look at a server's state, which shows what has changed but not when or by whom.

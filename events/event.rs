@@ -47,6 +47,8 @@ pub enum Cause {
     Dump,
     /// A dump showed it, on this line.
     DumpLine(u64),
+    /// It undoes a statement from the end of a log, which the next log showed to have failed.
+    Retraction,
 }
 
 impl Cause {
@@ -64,6 +66,12 @@ pub enum StoreEvent {
     ProfileExtended { profile: Box<Profile> },
     /// The server that an import came from.
     ServerRecorded { major_version: u32, first_superuser: Name },
+    /// A log holds a statement that ran and could not be followed. `place` is its file and line.
+    GapNoted { place: Name, database: Option<ObjectId>, reason: Name },
+    /// A dump has shown all the roles or not, and these databases, so what logs left in doubt about them is known.
+    Settled { roles: bool, databases: Vec<Name> },
+    /// How far logs have been read, in a form that only the import knows.
+    LogRead { bookmark: serde_bytes::ByteBuf },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -14,7 +14,7 @@ pub mod property;
 pub mod shelf;
 mod time;
 
-pub use commit::{Commit, Hash, Head, Header, Record, Request, Sighting, Source};
+pub use commit::{Commit, Doubt, Hash, Head, Header, LogEntry, Record, Request, Sighting, Source};
 pub use error::{Code, Error, Notice, Result};
 pub use event::{
     Cause, Change, Column, DefaultGrant, DefaultsScope, Event, GrantKey, Link, LinkKind, MemberOptions, ObjectEvent,

@@ -73,6 +73,8 @@ pub const SECURITY_INVOKER: &str = "security_invoker";
 /// A view whose query was not fully understood: its links name whole relations, and may name too many.
 pub const READS_ESTIMATED: &str = "reads_estimated";
 pub const SECURITY_DEFINER: &str = "security_definer";
+/// A routine whose body may change access, so that a call of it in a log cannot be followed.
+pub const RUNS_DDL: &str = "runs_ddl";
 /// A routine's argument list with names, modes and defaults, as `\df` shows it.
 pub const ARGUMENTS: &str = "arguments";
 /// How many of a routine's inputs have a default.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::closure::GraphVersion;
 use super::vocabulary::KindId;
-use super::{KindInfo, Object, Principal, Privileges, Requests, Stamp, Vocabulary};
+use super::{KindInfo, Object, Principal, Privileges, Provenance, Requests, Stamp, Vocabulary};
 use crate::events::{
     Code, DefaultGrant, DefaultsScope, Error, Head, Link, MemberOptions, Name, ObjectId, PrincipalId, Profile, Result,
     Timestamp, TypeRef,
@@ -66,6 +66,7 @@ pub(super) struct Facts {
     pub settings: OrdMap<(PrincipalId, Option<ObjectId>, Name), Name>,
     pub former: Former,
     pub requests: Requests,
+    pub provenance: Provenance,
 }
 
 /// Names that were given up, so that one that is gone can be told from one that never was.

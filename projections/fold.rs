@@ -7,7 +7,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::catalog::{Blanket, Facts, Former, Indexes};
 use super::closure::GraphVersion;
-use super::{Acl, Catalog, Hold, Membership, Object, Position, Principal, Properties, Requests, Stamp, Vocabulary};
+use super::{
+    Acl, Catalog, Hold, Membership, Object, Position, Principal, Properties, Provenance, Requests, Stamp, Vocabulary,
+};
 use crate::events::property::DATABASE_OWNER;
 use crate::events::{
     Change, Code, ColumnId, Commit, Error, Event, GrantKey, Head, Header, Name, ObjectEvent, ObjectId, PrincipalEvent,
@@ -15,7 +17,7 @@ use crate::events::{
 };
 
 /// Raised whenever the catalog's shape or the fold changes, which makes every older snapshot a miss.
-pub const FOLD_VERSION: u32 = 1;
+pub const FOLD_VERSION: u32 = 3;
 
 fn misfit(what: impl Into<String>) -> Error {
     Error::new(Code::DAMAGED, what)
@@ -53,6 +55,7 @@ impl Catalog {
             settings: OrdMap::new(),
             former: Former::default(),
             requests: Requests::default(),
+            provenance: Provenance::default(),
         };
         Self::from_facts(profile, facts)
     }
@@ -90,12 +93,14 @@ impl Catalog {
             before(self, event);
             self.evolve(&event.change, Stamp::of(&commit.header, event)).map_err(unfit)?;
         }
-        self.seal(record, &commit.header);
+        self.seal(commit, record);
         Ok(())
     }
 
     /// Notes that the events folded since the last commit make up `record`.
-    pub fn seal(&mut self, record: &Record, header: &Header) {
+    pub fn seal(&mut self, commit: &Commit, record: &Record) {
+        let header = &commit.header;
+        self.note_provenance(commit);
         let bytes = self.facts.position.bytes + record.bytes.len() as u64;
         self.facts.position = Position { head: record.head(), at: header.at, bytes };
         if let Some(request) = &header.request {
@@ -124,6 +129,8 @@ impl Catalog {
                 let version = self.server().map(|server| server.0);
                 self.vocabulary = Arc::new(Vocabulary::new(Profile::clone(profile), version)?);
             }
+            // They take effect as their commit is sealed.
+            Change::Store(StoreEvent::GapNoted { .. } | StoreEvent::LogRead { .. } | StoreEvent::Settled { .. }) => {}
             Change::Principal(id, event) => self.evolve_principal(*id, event, stamp)?,
             Change::Object(id, event) => self.evolve_object(*id, event, stamp)?,
         }

@@ -4,9 +4,12 @@ use super::{Catalog, Stamp, Target, quote};
 use crate::events::profile::Grantors;
 use crate::events::{
     Cause, Change, ColumnId, Commit, DefaultGrant, DefaultsScope, Event, GrantKey, Header, Link, LinkKind,
-    MemberOptions, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Record, Result, Seq, StoreEvent,
+    MemberOptions, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Record, Result, Seq, Source, StoreEvent,
     Timestamp, Value,
 };
+
+/// The event for a statement in a log that could not be followed. It may be about anyone and anything.
+pub const GAP: &str = "gap";
 
 /// One event, ready to print.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,6 +33,7 @@ pub struct Entry {
     /// Every principal that it is about, so that a filter can follow one through renames.
     pub principals: Vec<PrincipalId>,
     pub target: Option<ObjectId>,
+    pub source: Option<Source>,
 }
 
 /// Folds a commit into `catalog` and returns its entries. Events that are mere bookkeeping have none.
@@ -53,6 +57,7 @@ impl Catalog {
             (Cause::Dump, Some(source)) => format!("dump {}", source.file),
             (Cause::DumpLine(line), Some(source)) => format!("dump {}:{line}", source.file),
             (Cause::Dump | Cause::DumpLine(_), None) => "dump".into(),
+            (Cause::Retraction, _) => "the statement failed after all".into(),
             (Cause::Asked, _) => "asked".into(),
             (Cause::Stock, _) => "built in".into(),
             (Cause::DefaultPrivileges, _) => "default privileges".into(),
@@ -89,6 +94,7 @@ impl<'a> Writer<'a> {
             cause: catalog.describe_cause(event.cause, header),
             principals: vec![],
             target: None,
+            source: header.source.clone(),
         };
         Self { catalog, entry }
     }
@@ -136,6 +142,12 @@ impl<'a> Writer<'a> {
             StoreEvent::ServerRecorded { major_version, first_superuser } => {
                 self.say("server recorded", format!("version {major_version}, first superuser {first_superuser}"));
             }
+            StoreEvent::GapNoted { place, database, reason } => {
+                database.iter().for_each(|&database| self.on(database, None));
+                self.say(GAP, format!("the statement at {place} could not be followed: {reason}"));
+            }
+            StoreEvent::Settled { .. } => self.say("doubts settled", "a dump shows what logs could not prove"),
+            StoreEvent::LogRead { .. } => {}
         }
     }
 

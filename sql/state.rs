@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use imbl::{OrdMap, OrdSet};
+use serde::{Deserialize, Serialize};
 
 use super::cursor::parse_text;
 use super::lexer::{NAME_LIMIT, clip};
@@ -12,8 +13,9 @@ use crate::projections::Catalog;
 pub const SEARCH_PATH: &str = "search_path";
 pub const DEFAULT_SEARCH_PATH: &str = "\"$user\", public";
 
-/// Cheap to clone.
-#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+/// Cheap to clone. A log's bookmark stores it, so a field that is added needs a default.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct SessionState {
     /// Who logged in.
     pub login: PrincipalId,
@@ -31,6 +33,9 @@ pub struct SessionState {
     pub configured: Option<Arc<[Name]>>,
     /// The session user is a configured one whom the journal has never named. It has PUBLIC's id, and no more rights.
     pub guest: Option<Name>,
+    /// In a log, ALL ... IN SCHEMA leaves out what others create between it and its COMMIT: the objects from this id on.
+    #[serde(skip)]
+    pub horizon: Option<ObjectId>,
 }
 
 impl SessionState {
@@ -46,6 +51,7 @@ impl SessionState {
             is_trusted: false,
             configured,
             guest,
+            horizon: None,
         }
     }
 

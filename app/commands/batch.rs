@@ -192,6 +192,7 @@ impl<'a, 's> Checker<'a, 's> {
                 .with_hint("put a name that holds a comma in double quotes"));
         }
         self.go_to(when)?;
+        self.notes.extend(self.moment.catalog.gap_caveat().filter(|note| !self.notes.contains(note)));
         // Blanks around a name belong to it only if someone has been called that.
         let written = row.get(sheet.principal).unwrap_or_default();
         let is_meant = written.trim() == written || self.inquiry.principals_ever_named(written).is_ok();
@@ -210,6 +211,8 @@ impl<'a, 's> Checker<'a, 's> {
         match (principal, self.subjects.get(&subject)) {
             (_, Some(Err(error))) => Err(error.clone()),
             (Ok(principal), Some(Ok((privilege, Some(located))))) => {
+                let doubt = located.moment.catalog.doubt_caveat(Some(principal), located.object, self.moment.at);
+                self.notes.extend(doubt.filter(|note| !self.notes.contains(note)));
                 located.moment.catalog.check(principal, *privilege, located.target()?, self.moment.at)
             }
             _ => Ok(false),

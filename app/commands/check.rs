@@ -112,6 +112,10 @@ fn outline(lines: &[Line], console: &mut Console<'_>) -> Result<()> {
                 let (by, when) = (&origin.by, origin.when().unwrap_or_default());
                 let cause = if origin.cause.is_empty() { String::new() } else { format!(", {}", origin.cause) };
                 console.say(format_args!("{indent}  by {by}, {when} (@{seq}{cause})"))?;
+                origin
+                    .evidence()
+                    .into_iter()
+                    .try_for_each(|evidence| console.say(format_args!("{indent}  {evidence}")))?;
             }
         }
     }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::import_log::{self, LogArguments};
 use super::{Context, Log};
 use crate::actors::{Fork, Store};
 use crate::app::console::{Console, STDIN};
@@ -12,18 +13,20 @@ use crate::app::sources::archive::{self, TABLE_OF_CONTENTS};
 use crate::app::sources::{Server, is_url};
 use crate::app::status::Status;
 use crate::events::{Code, Error, Result, Timestamp};
+use crate::sql::import::log::{LogSummary, Logs};
 use crate::sql::import::{Content, Dump, Extent, Input, Reading, Summary, Survey};
 use crate::sql::rows::{Datum, Field, Rows, Type};
 
-/// Take in dumps or a live cluster; all of it or nothing
+/// Take in dumps, server logs or a live cluster; all of it or nothing
 #[derive(Debug, Args)]
 #[command(after_help = "\
 Example:
   pg_dumpall --schema-only --clean | grantlog import -
   grantlog import monday.sql.gz --at 2026-03-02T01:00Z
+  grantlog import /var/log/postgresql/*.log*
   grantlog import postgres://auditor@db.example/postgres --dry-run")]
 pub struct Import {
-    /// Dumps or a postgres:// URL, oldest first
+    /// Dumps, server logs or a postgres:// URL, oldest first
     #[arg(required = true, value_name = "SOURCE")]
     sources: Vec<PathBuf>,
     /// When the dump was taken [default: now]
@@ -38,6 +41,8 @@ pub struct Import {
     /// The dump leaves out objects, databases or grants, so what it lacks is kept
     #[arg(long)]
     partial: bool,
+    #[command(flatten)]
+    logs: LogArguments,
 }
 
 /// A directory is an archive, and stands for its table of contents.
@@ -59,31 +64,51 @@ impl Import {
         }
         let at = self.at.as_ref().map(|text| Timestamp::parse_relative(text, now.at).map_err(|error| error.at("--at")));
         let (at, fork, mut summaries) = (at.transpose()?, Fork::of(context.store)?, vec![]);
-        for source in &self.sources {
+        let (options, mut logs, mut logged) = (self.logs.options(context)?, None, vec![]);
+        for source in import_log::in_time_order(&self.sources, &fork.store, &options, console)? {
             let survey = if is_url(source) {
                 survey_cluster(source, console)
             } else {
                 let path = file_of(source, console);
                 let (name, file) = console.open_with_progress(&path)?;
-                survey_file(Input::new(&name, file)?, &console.path(&path))
+                let input = Input::new(&name, file)?;
+                match input.content {
+                    Content::Dump => Survey::read(input),
+                    Content::Archive => {
+                        let path = console.path(&path);
+                        archive::read(input, path.parent().filter(|_| path.ends_with(TABLE_OF_CONTENTS)))
+                    }
+                    Content::Log => {
+                        let reading = logs.take().map_or_else(|| Logs::new(&fork.store, &options), Ok)?;
+                        logs.insert(reading).read(input).map_err(stopped)?;
+                        continue;
+                    }
+                }
             };
+            logged.extend(import_log::record(logs.take(), console).map_err(stopped)?);
             summaries.push(self.record(survey.map_err(stopped)?, context, &fork.store, at, console)?);
         }
-        let (format, head) = (context.global.format(), now.catalog.position().head.seq);
-        let has_drift = self.dry_run && fork.store.now()?.catalog.position().head.seq > head;
+        logged.extend(import_log::record(logs, console).map_err(stopped)?);
+        let format = context.global.format();
+        let head = now.catalog.position().head;
+        let has_drift = self.dry_run && import_log::has_changes_after(head, &fork.store)?;
         if has_drift || (self.dry_run && format != Format::Table) {
-            Log::print_after(head, Context { store: &fork.store, ..context }, console)?;
+            Log::print_after(head.seq, Context { store: &fork.store, ..context }, console)?;
         }
         if !self.dry_run {
             fork.merge()?;
         }
         match format {
-            Format::Table => summaries.iter().try_for_each(|summary| describe(summary, self.dry_run, console))?,
+            Format::Table => {
+                summaries.iter().try_for_each(|summary| describe(summary, self.dry_run, console))?;
+                logged.iter().try_for_each(|summary| import_log::describe(summary, self.dry_run, console))?;
+            }
             _ if self.dry_run => {}
-            format => console.print(format, &rows(&summaries))?,
+            format => console.print(format, &rows(&summaries, &logged))?,
         }
         console.flush()?;
         summaries.iter().flat_map(|summary| &summary.notes).for_each(|note| console.note(note));
+        logged.iter().for_each(|summary| import_log::warn(summary, console));
         Ok(Status::of(!has_drift))
     }
 
@@ -111,14 +136,6 @@ impl Import {
 fn survey_cluster(url: &Path, console: &Console<'_>) -> Result<Survey> {
     let mut server = Server::at(&url.to_string_lossy(), &console.path(Path::new("")))?;
     Survey::of_cluster(&server.name(), &mut server, &console.steps("databases"))
-}
-
-fn survey_file(input: Input<'_>, path: &Path) -> Result<Survey> {
-    match input.content {
-        Content::Dump => Survey::read(input),
-        Content::Archive => archive::read(input, path.parent().filter(|_| path.ends_with(TABLE_OF_CONTENTS))),
-        Content::Log => Err(Error::new(Code::NOT_SUPPORTED, format!("{} is not a dump", input.name))),
-    }
 }
 
 /// Whatever its code, a statement that stops an import is input that cannot be read.
@@ -161,7 +178,7 @@ fn describe(summary: &Summary, is_dry_run: bool, console: &mut Console<'_>) -> R
     Ok(())
 }
 
-fn rows(summaries: &[Summary]) -> Rows {
+fn rows(summaries: &[Summary], logged: &[LogSummary]) -> Rows {
     let mut rows = vec![];
     for summary in summaries {
         let recorded = [("recorded", "event", summary.events as u64)];
@@ -171,6 +188,7 @@ fn rows(summaries: &[Summary]) -> Rows {
             vec![Datum::from(&*summary.file), outcome.into(), kind.into(), Datum::Int(count as i64)]
         }));
     }
+    rows.extend(logged.iter().flat_map(import_log::rows));
     let fields = ["source", "outcome", "kind"].map(|name| Field::new(name, Type::TEXT));
     Rows { fields: fields.into_iter().chain([Field::new("count", Type::INT8)]).collect(), rows }
 }

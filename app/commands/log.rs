@@ -180,7 +180,11 @@ fn table_row(entry: &Entry, header: &Header, is_first: bool) -> Vec<Datum> {
     let is_late = entry.seq == 1 || entry.recorded_at.0.saturating_sub(entry.at.0) > CLOCK_SLACK_MICROS;
     let remarks = [
         Some(entry.detail.clone()).filter(|detail| !detail.is_empty()),
-        Some(entry.cause.clone()).filter(|cause| cause != "asked" && (is_first || header.source.is_none())),
+        Some(entry.cause.clone()).filter(|cause| cause != "asked" && (is_first || header.sighting().is_none())),
+        header.source.as_ref().filter(|_| is_first).and_then(|source| {
+            let doubt = source.entry.as_ref()?.doubt.map(|_| ", unconfirmed").unwrap_or_default();
+            Some(format!("{}, sha256 {:.12}{doubt}", source.evidence()?, source.sha256.to_string()))
+        }),
         (is_first && is_late).then(|| format!("recorded {}", entry.recorded_at)),
     ];
     let detail = remarks.into_iter().flatten().collect::<Vec<_>>().join("; ");

@@ -6,6 +6,7 @@ mod diff;
 mod export;
 mod import;
 mod lint;
+mod import_log;
 mod log;
 mod options;
 mod report;

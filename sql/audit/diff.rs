@@ -86,10 +86,11 @@ impl Inquiry<'_> {
                 .filter(|_| versions().any(|version| filter.admits(version)))
                 .map(|found| found.name.clone())
         };
-        let mut answer = Answer::<Vec<_>>::default();
+        let gap = to.catalog.gap_caveat().or_else(|| from.catalog.gap_caveat());
+        let mut answer = Answer { value: vec![], notes: Vec::from_iter(gap) };
         let mut labels = HashMap::new();
-        for Difference { principal, object, column, gained, lost } in differences(sides, detail) {
-            let Some(principal) = named(principal) else { continue };
+        for Difference { principal: id, object, column, gained, lost } in differences(sides, detail) {
+            let Some(principal) = named(id) else { continue };
             let label = labels.entry((object, column)).or_insert_with(|| {
                 let is_covered = moments.iter().any(|side| extent.covers(&side.catalog, object));
                 [to, from].into_iter().filter(|_| is_covered).find_map(|side| {
@@ -99,6 +100,8 @@ impl Inquiry<'_> {
                         .ok()
                         .filter(|found| column.is_none_or(|id| found.column(id).is_some()))?;
                     answer.notes.extend(Located { moment: side.clone(), object, column }.caveat().ok().flatten());
+                    let doubt = side.catalog.doubt_caveat(Some(id), object, side.at);
+                    answer.notes.extend(doubt.filter(|note| !answer.notes.contains(note)));
                     Some(Label::of(&side.catalog, Target { object: found, column }))
                 })
             });

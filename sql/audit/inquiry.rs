@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use super::lookup::{ever_named, locate};
 use super::{Located, ObjectName, Place};
 use crate::events::property::{ACL_UNKNOWN, DUMPED_WITH, PLACEHOLDER};
-use crate::events::{Cause, Code, Error, Header, ObjectId, PrincipalId, Result, Seq, Timestamp};
+use crate::events::{Cause, Code, Error, Header, ObjectId, PrincipalId, Result, Seq, Source, Timestamp};
 use crate::projections::{Catalog, Object, Privilege, Stamp, closest};
 use crate::snapshots::{History, Moment};
 
@@ -47,6 +47,8 @@ pub struct Origin {
     pub window: Option<String>,
     /// How it came about. Empty if a statement simply asked for it.
     pub cause: String,
+    /// The file that it was imported from.
+    pub source: Option<Source>,
 }
 
 impl Origin {
@@ -61,7 +63,20 @@ impl Origin {
         let cause =
             if header.sighting().is_some() && !matches!(cause, Cause::DumpLine(_)) { Cause::Dump } else { cause };
         let cause = if cause == Cause::Asked { String::new() } else { catalog.describe_cause(cause, header) };
-        Self { by, commit: Some((header.seq, header.at)), window: header.window(), cause }
+        Self {
+            by,
+            commit: Some((header.seq, header.at)),
+            window: header.window(),
+            cause,
+            source: header.source.clone(),
+        }
+    }
+
+    /// Where a log showed the fact: the file with its hash, the session, and what the log cannot prove.
+    pub fn evidence(&self) -> Option<String> {
+        let source = self.source.as_ref()?;
+        let doubt = source.entry.as_ref()?.doubt.map(|_| ", unconfirmed").unwrap_or_default();
+        Some(format!("{}, sha256 {}{doubt}", source.evidence()?, source.sha256))
     }
 
     pub fn when(&self) -> Option<String> {
@@ -239,7 +254,9 @@ impl<'a> Inquiry<'a> {
                 let value = catalog.check(principal, question.privilege, target, moment.at)?;
                 Answer { value, notes: caveats(Some(principal), &located)? }
             }
-            Err(absence) => Answer { value: false, notes: vec![absence] },
+            Err(absence) => {
+                Answer { value: false, notes: [absence].into_iter().chain(moment.catalog.gap_caveat()).collect() }
+            }
         })
     }
 
@@ -268,9 +285,10 @@ impl<'a> Inquiry<'a> {
     }
 }
 
-/// Where a dump left something out that the answer depends on.
+/// Where a dump or a log left something out that the answer depends on.
 pub(super) fn caveats(principal: Option<PrincipalId>, located: &Located) -> Result<Vec<String>> {
-    let mut notes = Vec::from_iter(located.caveat()?);
+    let (mut notes, Moment { catalog, at }) = (Vec::from_iter(located.caveat()?), &located.moment);
+    notes.extend(catalog.doubt_caveat(principal, located.object, *at).into_iter().chain(catalog.gap_caveat()));
     let principal = principal.map(|id| located.moment.catalog.principal(id)).transpose()?;
     notes.extend(principal.filter(|principal| principal.attributes.has(PLACEHOLDER)).map(|principal| {
         format!(

@@ -99,13 +99,15 @@ impl Inquiry<'_> {
         }
         let mut all = catalog.what(principal.id, moment.at)?;
         all.retain(|held| extent.covers(catalog, held.target.object.id));
-        let mut answer = Answer::<Vec<_>>::default();
+        let mut answer = Answer { value: vec![], notes: Vec::from_iter(catalog.gap_caveat()) };
         for same in all.chunk_by(|one, next| {
             (one.target.object.id, one.target.column) == (next.target.object.id, next.target.column)
         }) {
             let Some(&Holding { target, .. }) = same.first() else { continue };
             let label = Label::of(catalog, target);
             answer.notes.extend(Located { moment: moment.clone(), object: target.object.id, column: None }.caveat()?);
+            let doubt = catalog.doubt_caveat(Some(principal.id), target.object.id, moment.at);
+            answer.notes.extend(doubt.filter(|note| !answer.notes.contains(note)));
             answer.value.extend(same.iter().map(|held| {
                 let is_usual = catalog.kind(target.object).for_public.contains(held.privilege);
                 let is_common = |ground: &Ground| {

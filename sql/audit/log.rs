@@ -6,7 +6,7 @@ use super::lookup::ever_named;
 use super::wording::text_or_null;
 use super::{Filter, Inquiry, ObjectName, Tabular, When};
 use crate::events::{Header, ObjectId, PrincipalId, Result, Seq, Timestamp};
-use crate::projections::{Catalog, Entry, entries_of};
+use crate::projections::{Catalog, Entry, GAP, entries_of};
 use crate::sql::rows::{Datum, Type};
 
 #[derive(Clone, Debug, Default)]
@@ -37,6 +37,13 @@ impl Tabular for Entry {
         ("object", Type::TEXT),
         ("detail", Type::TEXT),
         ("cause", Type::TEXT),
+        ("file", Type::TEXT),
+        ("sha256", Type::TEXT),
+        ("line", Type::INT8),
+        ("pid", Type::INT8),
+        ("application", Type::TEXT),
+        ("client", Type::TEXT),
+        ("doubt", Type::TEXT),
     ];
 
     fn cells(&self) -> Vec<Datum> {
@@ -48,6 +55,13 @@ impl Tabular for Entry {
         cells.push(text_or_null(&self.privileges.join(", ")));
         cells.extend([&self.kind, &self.database, &self.object].map(|text| text.as_deref().into()));
         cells.extend([text_or_null(&self.detail), text_or_null(&self.cause)]);
+        let (source, entry) = (self.source.as_ref(), self.source.as_ref().and_then(|source| source.entry.as_deref()));
+        cells.extend([source.map(|it| it.file.to_string()), source.map(|it| it.sha256.to_string())].map(Datum::from));
+        cells.extend([entry.map(|it| it.line), entry.map(|it| it.pid.into())].map(Datum::from));
+        cells.extend(
+            [entry.and_then(|it| it.application.clone()), entry.and_then(|it| it.client.clone())].map(Datum::from),
+        );
+        cells.push(entry.and_then(|it| it.doubt).map(|doubt| doubt.to_string()).into());
         cells
     }
 }
@@ -66,7 +80,8 @@ impl Inquiry<'_> {
         }
         let ever = |name: &Option<String>| name.as_deref().map(|name| self.principals_ever_named(name)).transpose();
         let (asked, authors) = (ever(&query.principal)?, ever(&query.author)?);
-        let principals = if self.is_auditor()? { asked } else { Some(vec![self.asker]) };
+        let is_auditor = self.is_auditor()?;
+        let principals = if is_auditor { asked } else { Some(vec![self.asker]) };
         let objects = query.object.as_ref().map(|name| ever_named(now, &self.place, name, None)).transpose()?;
         let objects: Option<Vec<_>> = objects.map(|all| all.iter().map(|object| object.id).collect());
         let extent = self.extent(now, &Filter::default())?;
@@ -103,7 +118,7 @@ impl Inquiry<'_> {
                     && objects.as_ref().is_none_or(|ids| entry.target.is_some_and(|target| is_inside(target, ids)))
                     // Roles belong to every database.
                     && entry.target.is_none_or(|target| objects.is_some() || extent.covers(&catalog, target));
-                if is_wanted && each(entry, header)?.is_break() {
+                if (is_wanted || (entry.event == GAP && is_auditor)) && each(entry, header)?.is_break() {
                     return Ok(());
                 }
             }

@@ -230,6 +230,7 @@ impl Tracker<'_> {
         let mut suspects = BTreeSet::from_iter(
             moment.catalog.heirs(touched.iter().flat_map(|touched| touched.principals.clone()), None),
         );
+        moment.catalog.gap_caveat().into_iter().for_each(|note| self.note(note));
         if !is_changed && suspects.is_empty() {
             return Ok(());
         }
@@ -246,6 +247,8 @@ impl Tracker<'_> {
             }
             located.as_ref().map(Located::caveat).transpose()?.flatten().into_iter().for_each(|note| self.note(note));
         }
+        let doubt = target.and_then(|target| catalog.doubt_caveat(None, target.object.id, moment.at));
+        doubt.into_iter().for_each(|note| self.note(note));
         let grounds =
             target.map(|target| catalog.grounds_in_force(self.privilege, target, moment.at)).unwrap_or_default();
         let origin = touched.and_then(|touched| touched.origin.as_ref());

@@ -39,6 +39,7 @@ impl Tabular for Line {
         ("when", Type::TEXT),
         ("seq", Type::INT8),
         ("cause", Type::TEXT),
+        ("evidence", Type::TEXT),
     ];
 
     fn cells(&self) -> Vec<Datum> {
@@ -52,6 +53,7 @@ impl Tabular for Line {
             when,
             seq,
             text_or_null(cause),
+            self.origin.evidence().into(),
         ]
     }
 }
@@ -68,7 +70,10 @@ impl Inquiry<'_> {
         self.require_self_or_auditor(&moment, question.principal, "explain the access of others")?;
         let mut why = match self.resolve(&moment, question)? {
             Ok((principal, located)) => self.explain(principal, question.privilege, &located)?,
-            Err(absence) => Why { is_allowed: false, lines: vec![Line::new(None, "denied", absence)] },
+            Err(absence) => {
+                let gap = moment.catalog.gap_caveat().map(|note| Line::new(None, "note", note));
+                Why { is_allowed: false, lines: [Line::new(None, "denied", absence)].into_iter().chain(gap).collect() }
+            }
         };
         let note = self.between_dumps(&moment, question, why.is_allowed)?;
         why.lines.extend(note.map(|note| Line::new(None, "note", note)));

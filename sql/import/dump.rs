@@ -138,11 +138,16 @@ impl Dump {
         if extent::spares_contents(&before, &self.coverage) {
             sighting.databases.clear();
         }
-        let source = Source { file: self.survey.name.as_str().into(), sha256, sighting: Some(sighting) };
+        let (shows_roles, shown) = (sighting.roles, sighting.databases.clone());
+        let settle = Operation::later(move |situation| {
+            Ok(Vec::from_iter(situation.catalog.settlement(shows_roles, shown.clone()).map(Operation::Store)))
+        });
+        let source = Source { file: self.survey.name.as_str().into(), sha256, sighting: Some(sighting), entry: None };
 
         let dump = Arc::new(self);
         let plan = dump.clone();
-        let operation = Operation::later(move |situation| Ok(plan.operations(situation, &unseen)));
+        let operation =
+            Operation::later(move |situation| Ok([plan.operations(situation, &unseen), vec![settle.clone()]].concat()));
         let submission = Submission::of(Step { caller: Caller::TRUSTED, operation }, None);
         let receipt = store.record_blocking(Submission { at, source: Some(source), ..submission });
         let receipt = receipt.map_err(|error| error.at(&dump.survey.name))?;

@@ -5,6 +5,7 @@ mod dump;
 mod extent;
 mod input;
 mod live;
+pub mod log;
 mod reader;
 mod scratch;
 mod sightings;

@@ -203,6 +203,8 @@ fn find_all<'a>(cx: &Planning<'a>, objects: &Objects) -> Result<Vec<&'a Object>>
                 }
                 found.extend(cx.catalog.children(schema.id).filter(|object| kinds.contains(&cx.kind_of(object))));
             }
+            let is_own = |object: &Object| object.owned.seq > cx.catalog.position().head.seq;
+            found.retain(|object| cx.state.horizon.is_none_or(|horizon| object.id < horizon || is_own(object)));
             found.sort_by_key(|object| object.id);
         }
     }

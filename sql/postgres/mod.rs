@@ -3,6 +3,7 @@
 
 mod alter;
 mod alter_table;
+mod body;
 mod columns;
 mod containers;
 pub mod control;
@@ -20,6 +21,7 @@ mod types;
 mod untracked;
 mod views;
 
+pub use body::may_change_access;
 pub use containers::create_large_object;
 pub use lookup::{is_missing, placeholder};
 

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use super::columns::uses_type;
 use super::roles::{StoredSetting, journalled};
 use crate::actors::{Alteration, NewObject, Operation};
-use crate::events::property::{ARGUMENTS, OPTIONAL_INPUTS, RETURNS, SECURITY_DEFINER, SETTING, UNTRUSTED, VARIADIC};
+use crate::events::property::{
+    ARGUMENTS, OPTIONAL_INPUTS, RETURNS, RUNS_DDL, SECURITY_DEFINER, SETTING, UNTRUSTED, VARIADIC,
+};
 use crate::events::{Code, Error, Link, LinkKind, Name, Result, Value};
 use crate::projections::{Object, quote};
 use crate::sql::cursor::Cursor;
@@ -27,6 +29,7 @@ pub struct Options {
     language: Option<Name>,
     is_definer: Option<bool>,
     settings: Vec<StoredSetting>,
+    runs_ddl: bool,
 }
 
 impl Options {
@@ -73,7 +76,9 @@ impl Options {
                     "transform" => {
                         drop(cursor.list(|cursor| cursor.expect("for type").and_then(|()| TypeSyntax::parse(cursor)))?)
                     }
-                    "as" => drop(cursor.list(Cursor::text)?),
+                    "as" => {
+                        options.runs_ddl = cursor.list(Cursor::text)?.iter().any(|body| super::may_change_access(body))
+                    }
                     "return" | "begin atomic" => {
                         options.language.get_or_insert("sql".into());
                         cursor.rest();
@@ -226,6 +231,7 @@ impl Routine {
             Alteration::text(RETURNS, returns.as_deref()),
             Alteration::Property(OPTIONAL_INPUTS.into(), (optional > 0).then_some(Value::Number(optional))),
             Alteration::flag(VARIADIC, self.arguments.iter().any(|argument| argument.mode == Mode::Variadic)),
+            Alteration::flag(RUNS_DDL, self.options.runs_ddl),
         ];
         let invoker = self.options.is_definer.is_none().then(|| Alteration::flag(SECURITY_DEFINER, false));
         Ok(properties

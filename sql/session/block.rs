@@ -24,7 +24,7 @@ pub(super) struct Block {
     /// What a rollback goes back to.
     pub before: SessionState,
     /// What a commit leaves: the session's state without what SET LOCAL did.
-    lasting: SessionState,
+    pub lasting: SessionState,
     savepoints: Vec<(Name, Savepoint, [SessionState; 2])>,
     /// How many queries its client has seen the answer to.
     pub readings: usize,

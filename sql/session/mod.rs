@@ -2,6 +2,7 @@
 
 mod block;
 pub mod copy;
+mod follow;
 mod parked;
 mod query;
 pub mod settings;

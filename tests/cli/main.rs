@@ -5,6 +5,8 @@ mod batch;
 mod dumps;
 mod history;
 mod review;
+mod logs;
+mod real_logs;
 mod running;
 mod sandbox;
 mod server;

@@ -47,6 +47,19 @@ impl Sandbox {
         fs::write(self.path(name), contents).unwrap();
     }
 
+    /// Whether any file of the store holds this text.
+    pub fn store_holds(&self, text: &str) -> bool {
+        let mut paths = vec![self.path("grantlog.store")];
+        while let Some(path) = paths.pop() {
+            if path.is_dir() {
+                paths.extend(fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()));
+            } else if String::from_utf8_lossy(&fs::read(path).unwrap()).contains(text) {
+                return true;
+            }
+        }
+        false
+    }
+
     /// Not yet started, and with all three streams piped.
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_grantlog"));

@@ -48,7 +48,24 @@ pub struct Coverage {
 
 /// The ids in `coverage` are the source's.
 pub fn mirror(situation: &Situation<'_>, source: &Catalog, coverage: &Coverage) -> Result<Vec<Operation>> {
-    let mut pairing = Pairing::new(source, situation.catalog, coverage, Cause::Dump);
+    follow(Pairing::new(source, situation.catalog, coverage, Cause::Dump))
+}
+
+/// Makes everything as it was in an earlier catalog, but for passwords, whose hashes may have been erased.
+pub fn restore(situation: &Situation<'_>, earlier: &Catalog) -> Result<Vec<Operation>> {
+    let coverage = Coverage {
+        roles: true,
+        kinds: ["parameter", "tablespace"].map(String::from).into(),
+        contents: earlier.databases().map(|database| database.id).collect(),
+        shared: earlier.children(ObjectId::SYSTEM).map(|object| object.id).collect(),
+        all_databases: true,
+        has_unlisted: true,
+        ..Coverage::default()
+    };
+    follow(Pairing::new(earlier, situation.catalog, &coverage, Cause::Retraction))
+}
+
+fn follow(mut pairing: Pairing<'_>) -> Result<Vec<Operation>> {
     let mut operations = principals::create_missing(&mut pairing);
     pairing.pair_cluster();
     operations.extend(contents(&pairing)?);

@@ -1,0 +1,128 @@
+//! What imported logs have left in doubt, until a dump shows how things stand.
+
+use imbl::{OrdMap, Vector};
+use serde::{Deserialize, Serialize};
+
+use super::{Catalog, Follow, Position};
+use crate::events::{
+    Change, Commit, Doubt, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Seq, StoreEvent, Timestamp,
+};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Provenance {
+    /// The commit that says how far logs have been read.
+    pub bookmark: Option<Seq>,
+    gaps: Vector<Gap>,
+    /// The last doubtful change to what a principal has on an object. PUBLIC stands for everyone, and the system for
+    /// the principal's attributes and memberships.
+    doubts: OrdMap<(ObjectId, PrincipalId), (Doubt, Name)>,
+}
+
+/// A statement that ran and could not be followed. It may have changed any role, and anything in its database.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Gap {
+    at: Timestamp,
+    place: Name,
+    /// Each until a dump has shown it.
+    affects_roles: bool,
+    database: Option<ObjectId>,
+}
+
+impl Catalog {
+    pub fn provenance(&self) -> &Provenance {
+        &self.facts.provenance
+    }
+
+    /// Takes in what a commit says about its own reliability.
+    pub(super) fn note_provenance(&mut self, commit: &Commit) {
+        let source = commit.header.source.as_ref();
+        let doubt = source.and_then(|source| Some((source.entry.as_ref()?.doubt?, Name::from(source.place()))));
+        for event in &commit.events {
+            let touched = match &event.change {
+                Change::Store(event) => {
+                    self.facts.provenance = self.provenance_after(event, commit.header.seq, commit.header.at);
+                    continue;
+                }
+                Change::Principal(
+                    _,
+                    PrincipalEvent::MemberSet { member, .. } | PrincipalEvent::MemberRemoved { member, .. },
+                ) => (ObjectId::SYSTEM, *member),
+                Change::Principal(id, PrincipalEvent::Created { .. } | PrincipalEvent::AttributeSet { .. }) => {
+                    (ObjectId::SYSTEM, *id)
+                }
+                Change::Object(id, ObjectEvent::Granted { key, .. } | ObjectEvent::Revoked { key, .. }) => {
+                    (*id, key.grantee)
+                }
+                Change::Object(
+                    id,
+                    ObjectEvent::Created { .. } | ObjectEvent::OwnerChanged { .. } | ObjectEvent::Renamed { .. },
+                ) => (*id, PrincipalId::PUBLIC),
+                Change::Principal(..) | Change::Object(..) => continue,
+            };
+            self.facts.provenance.doubts.extend(doubt.clone().map(|doubt| (touched, doubt)));
+        }
+    }
+
+    fn provenance_after(&self, event: &StoreEvent, seq: Seq, at: Timestamp) -> Provenance {
+        let mut provenance = self.provenance().clone();
+        match event {
+            StoreEvent::Created { .. } | StoreEvent::ServerRecorded { .. } | StoreEvent::ProfileExtended { .. } => {}
+            StoreEvent::LogRead { .. } => provenance.bookmark = Some(seq),
+            StoreEvent::GapNoted { place, database, reason: _ } => {
+                provenance.gaps.push_back(Gap { at, place: place.clone(), affects_roles: true, database: *database });
+            }
+            StoreEvent::Settled { roles, databases } => {
+                let is_shown = |id: ObjectId| match self.database_of(id) {
+                    _ if self.object(id).is_err() => true,
+                    Some(database) => databases.contains(&database.name),
+                    None => *roles,
+                };
+                for gap in provenance.gaps.iter_mut() {
+                    gap.affects_roles &= !roles;
+                    gap.database.take_if(|database| is_shown(*database));
+                }
+                provenance.gaps.retain(|gap| gap.affects_roles || gap.database.is_some());
+                provenance.doubts = provenance.doubts.into_iter().filter(|(key, _)| !is_shown(key.0)).collect();
+            }
+        }
+        provenance
+    }
+
+    /// What to record when a dump has shown all the roles or not, and the contents of these databases, if that removes
+    /// any doubt.
+    pub fn settlement(&self, roles: bool, databases: Vec<Name>) -> Option<StoreEvent> {
+        let (event, Position { head, at, .. }) = (StoreEvent::Settled { roles, databases }, self.position());
+        (self.provenance_after(&event, head.seq, at) != *self.provenance()).then_some(event)
+    }
+
+    /// What every answer about this state must mention.
+    pub fn gap_caveat(&self) -> Option<String> {
+        let gaps = &self.provenance().gaps;
+        let Gap { at, place, .. } = gaps.front()?;
+        let which = match gaps.len() {
+            1 => "a gap: a statement that could not be followed ran".into(),
+            count => format!("{count} gaps: statements that could not be followed ran, the first"),
+        };
+        Some(format!(
+            "the history has {which} at {at} ({place}), so this may be wrong until a dump of the cluster is imported"
+        ))
+    }
+
+    /// What an answer about an object must mention; for one principal, or for all.
+    pub fn doubt_caveat(&self, principal: Option<PrincipalId>, object: ObjectId, at: Timestamp) -> Option<String> {
+        let doubts = Some(&self.provenance().doubts).filter(|doubts| !doubts.is_empty())?;
+        let on = |object| doubts.range((object, PrincipalId::PUBLIC)..=(object, PrincipalId::MAX));
+        let database = self.database_of(object).map(|database| database.id);
+        let reach = |principal| self.reach(principal, Follow::Inherit, at, database).into_iter().collect::<Vec<_>>();
+        let roles = principal.map(reach);
+        let is_own = |id: PrincipalId| roles.as_ref().is_some_and(|roles| roles.contains(&id));
+        let on_object = on(object).find(|((_, id), _)| roles.is_none() || *id == PrincipalId::PUBLIC || is_own(*id));
+        let on_role = || {
+            let holds = |role| self.object(object).is_ok_and(|it| it.acl.iter().any(|(key, _)| key.grantee == role));
+            let may_hold = |id| roles.is_none() && reach(id).into_iter().any(holds);
+            on(ObjectId::SYSTEM).find(|((_, id), _)| is_own(*id) || may_hold(*id))
+        };
+        let (_, (doubt, place)) = on_object.or_else(on_role)?;
+        Some(format!("this rests on a change that is unconfirmed ({place}): {doubt}"))
+    }
+}
