@@ -174,7 +174,7 @@ impl fmt::Display for Doubt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::OnlyDdl => {
-                "the log shows only DDL (log_statement = ddl), which hides ROLLBACK, SET ROLE and DO blocks"
+                "the log shows only DDL, as with log_statement = ddl, which hides ROLLBACK, SET ROLE and DO blocks"
             }
             Self::Redacted => "pgaudit left out whatever followed the statement's password",
         })

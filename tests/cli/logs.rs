@@ -269,3 +269,36 @@ fn records_of_one_moment_are_told_apart_across_a_rotation() {
     }
     assert_eq!(held(&sandbox), ["SELECT public.t"]);
 }
+
+#[test]
+fn pgaudit_shows_what_a_block_did_and_hides_what_follows_a_password() {
+    let sandbox = with_log(
+        r#"1 LOG:  AUDIT: SESSION,1,1,MISC,BEGIN,,,BEGIN; GRANT UPDATE ON t TO bob; ROLLBACK,<none>
+           1 LOG:  AUDIT: SESSION,2,1,ROLE,GRANT,,,BEGIN; GRANT UPDATE ON t TO bob; ROLLBACK,<none>
+           1 LOG:  AUDIT: SESSION,3,1,MISC,ROLLBACK,,,BEGIN; GRANT UPDATE ON t TO bob; ROLLBACK,<none>
+           1 LOG:  AUDIT: SESSION,4,1,FUNCTION,DO,,,DO $$ BEGIN EXECUTE secret(); END $$,<none>
+           1 LOG:  AUDIT: SESSION,4,2,ROLE,GRANT,TABLE,,"GRANT SELECT, INSERT ON t TO bob",<none>
+           1 LOG:  AUDIT: SESSION,5,1,DDL,CREATE TABLE,TABLE,public.u,CREATE TABLE u (a serial),<none>
+           1 LOG:  AUDIT: SESSION,5,1,DDL,CREATE SEQUENCE,SEQUENCE,public.u_a_seq,CREATE TABLE u (a serial),<none>
+           1 LOG:  AUDIT: SESSION,6,1,ROLE,CREATE ROLE,,,CREATE ROLE dee PASSWORD <REDACTED>,<none>"#,
+    );
+    sandbox.ok("import a.log");
+    assert_eq!(held(&sandbox), ["INSERT public.t", "SELECT public.t"]);
+    assert_eq!(sandbox.run("check bob SELECT t").stderr, "");
+    assert!(sandbox.run("check dee SELECT t").stderr.contains("pgaudit left out"));
+}
+
+#[test]
+fn transaction_ids_show_what_an_error_undid_where_no_begin_is_logged() {
+    let sandbox = Sandbox::after(CLUSTER);
+    let records = [
+        ("3/7", "LOG:  statement: GRANT SELECT ON t TO bob"),
+        ("3/8", "LOG:  statement: GRANT INSERT ON t TO bob"),
+        ("3/8", "ERROR:  division by zero"),
+        ("3/8", "STATEMENT:  SELECT 1 / 0"),
+    ];
+    let line = |(id, text)| format!("2025-03-01 10:00:00.000 UTC [1] {id} ann@postgres {text}\n");
+    sandbox.write("a.log", records.map(line).concat());
+    sandbox.ok("import a.log");
+    assert_eq!(held(&sandbox), ["SELECT public.t"]);
+}

@@ -6,13 +6,13 @@ use super::secrets::without_strings;
 use crate::actors::{Store, block_on};
 use crate::events::property::RUNS_DDL;
 use crate::events::{Code, Error, Notice, ObjectId, Result, Timestamp};
-use crate::projections::Catalog;
+use crate::projections::{Catalog, Object};
 use crate::sql::cursor::parse_text;
 use crate::sql::postgres;
 use crate::sql::session::settings::{self, DEFAULT_READ_ONLY};
 use crate::sql::session::{Session, Status};
 use crate::sql::state::SessionState;
-use crate::sql::statement::{Change, Setting, Statement};
+use crate::sql::statement::{Change, Control, Setting, Statement};
 
 /// A setting of our own, so that it ends as the one that it stands for would.
 const UNSURE: &str = "grantlog.unsure";
@@ -90,9 +90,7 @@ impl Follower {
     /// Any part but one that ends a transaction. `judge` is told whether a change fell short here.
     pub fn follow(&mut self, part: &Part, judge: impl FnOnce(bool) -> Result<()>) -> Result<Effect> {
         match part {
-            Part::Begin => {
-                block_on(self.session.follow_control(crate::sql::statement::Control::Begin(Default::default())))?
-            }
+            Part::Begin => block_on(self.session.follow_control(Control::Begin(Default::default())))?,
             Part::Savepoint(sql) | Part::Reset(sql) => match parse(sql)? {
                 Statement::Control(control) => block_on(self.session.follow_control(control))?,
                 Statement::Set(setting, _) => self.session.follow_setting(&setting, false)?,
@@ -107,7 +105,7 @@ impl Follower {
             Part::Horizon(horizon) => self.horizon = Some(*horizon),
             Part::Change(sql) => return self.change(sql, judge),
             Part::Call(name) => {
-                let runs_ddl = |routine: &&crate::projections::Object| routine.properties.has(RUNS_DDL);
+                let runs_ddl = |routine: &&Object| routine.properties.has(RUNS_DDL);
                 let found = self.session.with_scope(|scope| {
                     let schemas = scope.catalog.children(scope.state.database);
                     let mut routines = schemas.flat_map(|schema| scope.catalog.overloads(schema.id, "function", name));
@@ -161,7 +159,7 @@ impl Follower {
         self.session.with_scope(|scope| {
             let extensions = scope.catalog.children(scope.state.database);
             let mut extensions = extensions.filter(|object| *scope.catalog.kind(object).name == *"extension");
-            let names_its_relation = |extension: &crate::projections::Object| {
+            let names_its_relation = |extension: &Object| {
                 let others = OF_EXTENSIONS
                     .iter()
                     .filter(|known| *known.0 == *extension.name)

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::bookmark::Saved;
-use super::parts::{LOG_STATEMENT, Part, Sorter};
+use super::parts::{LOG_STATEMENT, Part, Sorted, Sorter};
 use super::query::{Place, Query};
 use super::record::{Peer, Record, Said, Severity};
 use super::secrets::digest;
@@ -59,6 +59,9 @@ pub struct Connection {
     /// Warnings about a query that will be logged once it is done.
     pub(super) early_warnings: (bool, bool),
     sets_logging: bool,
+    /// The open transaction's last SAVEPOINT, and the steps that have failed since.
+    savepoint: Option<String>,
+    failures: Vec<usize>,
     /// Whether it is in a transaction block. `None` if the log began after it did.
     is_in_block: Option<bool>,
     /// The step that began a transaction which has done nothing lasting so far.
@@ -152,7 +155,11 @@ impl Gatherer {
                 if query.is_done {
                     (query.fell_short, query.had_no_transaction) = warnings;
                     // pgaudit has shown it already.
-                    if connection.pending.as_ref().and_then(|last| last.audited.as_ref()).is_some_and(|it| it.0 == sql)
+                    if connection
+                        .pending
+                        .as_ref()
+                        .and_then(|last| last.audited.as_ref())
+                        .is_some_and(|it| it.string == sql)
                     {
                         return;
                     }
@@ -203,7 +210,9 @@ impl Gatherer {
         let Query { place, fell_short, is_redacted, had_no_transaction, .. } = query;
         let (application, assumed) =
             (query.application.clone(), (is_assumed && !query.is_done).then(|| query.digest()));
+        let is_audited = query.audited.is_some();
         let parts = query.succeeded();
+        parts.iter().for_each(|part| connection.infer_recovery(part, is_audited && !had_no_transaction));
         let is_irrelevant = |part: &&Part| !part.is_weighty() && **part != Part::Failure;
         self.counts.entry(place.file).or_default().irrelevant += parts.iter().filter(is_irrelevant).count() as u64;
         // A COMMIT or ROLLBACK that draws no warning had a BEGIN, which is then older than the log.
@@ -233,7 +242,7 @@ impl Gatherer {
                     let parts = query.statements.iter_mut().flat_map(|statement| &mut statement.parts);
                     parts.filter(|part| part.is_weighty()).for_each(|part| *part = Part::Opaque(why.into()));
                 }
-                let is_audited = connection.pending.as_ref().is_some_and(|query| query.was_audited_in(error));
+                let is_audited = connection.pending.as_mut().is_some_and(|query| query.meet_audited(error));
                 let continues = is_audited || connection.is_in(error.transaction.as_ref());
                 self.succeed(connection, continues, false);
                 // Nothing of a string runs if any of it is malformed.
@@ -249,7 +258,7 @@ impl Gatherer {
         counts.failed += u64::from(query.is_some() || error.severity == Severity::Error);
         let (place, parts) = query.map_or((place, vec![Part::Failure]), |query| (query.place, query.failed(error)));
         // It stands in for the query, so that the next can show whether the transaction goes on.
-        let statements = vec![super::parts::Sorted { span: 0..0, verb: String::new(), parts }];
+        let statements = vec![Sorted { span: 0..0, verb: String::new(), parts }];
         connection.pending = Some(Query { is_done: true, ..Query::new(place, error, "", statements) });
     }
 
@@ -293,6 +302,28 @@ impl Connection {
 
     fn is_in(&self, transaction: Option<&Name>) -> bool {
         transaction.is_some() && self.pending.as_ref().is_some_and(|query| query.transaction.as_ref() == transaction)
+    }
+
+    /// pgaudit logs nothing in a failed transaction. If it goes on to log its end, a ROLLBACK TO has saved it.
+    fn infer_recovery(&mut self, part: &Part, is_audited_in_block: bool) {
+        if *part == Part::Failure && self.savepoint.is_some() {
+            self.failures.push(self.steps.len());
+        }
+        if !part.is_control() {
+            return;
+        }
+        let was_saved = is_audited_in_block && *part != Part::Begin;
+        for at in std::mem::take(&mut self.failures).into_iter().filter(|_| was_saved) {
+            if let Some(Step { action: Action::Run(run), .. }) = self.steps.get_mut(at) {
+                run.parts.extend(self.savepoint.as_ref().map(|sql| Part::Savepoint(format!("ROLLBACK TO {sql}"))));
+            }
+        }
+        let sets_one = |sql: &str| sql.get(..9).is_some_and(|verb| verb.eq_ignore_ascii_case("savepoint"));
+        match part {
+            Part::Savepoint(sql) if sets_one(sql) => self.savepoint = Some(sql.clone()),
+            Part::Savepoint(_) => {}
+            _ => self.savepoint = None,
+        }
     }
 
     /// Keeps only what replaying needs: an application's millions of transactions leave nothing.

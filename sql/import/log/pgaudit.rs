@@ -1,9 +1,11 @@
-//! pgaudit's entries. It logs a statement once it has run, also inside a DO block or a routine, and once for each
-//! object that it touched.
+//! pgaudit's entries. It logs a statement once for each object that it touches, also inside a DO block or a routine;
+//! a definition after it has run, and anything else before.
+
+use std::ops::Range;
 
 use super::formats::cells;
 use super::gather::{Connection, Gatherer};
-use super::parts::Part;
+use super::parts::{Part, Sorted};
 use super::query::{Place, Query};
 use super::record::Record;
 use super::secrets::NO_ONES_PASSWORD;
@@ -19,97 +21,130 @@ pub struct Entry {
     verb: String,
     pub sql: String,
     is_redacted: bool,
+    /// As the server's own DETAIL would give them.
+    parameters: String,
+}
+
+/// Where a statement that only pgaudit showed came from.
+pub struct Audited {
+    /// Older versions give the whole query string for each of its statements.
+    pub string: String,
+    span: Range<usize>,
+    /// It was logged before it could fail.
+    is_early: bool,
 }
 
 impl Entry {
     /// `None` for an entry that holds no statement.
     pub fn read(text: &str) -> Option<Self> {
-        let [_, statement, inner, class, command, _, _, sql, ..] = &cells(text)[..] else { return None };
-        let kept = sql.strip_suffix(REDACTED);
+        let [_, statement, inner, class, command, _, _, sql, parameters, ..] = &cells(text)[..] else { return None };
         (sql != "<previously logged>" && sql != "<not logged>").then_some(())?;
+        let kept = sql.strip_suffix(REDACTED);
+        let values = (1..).zip(cells(parameters)).filter(|(_, value)| !value.starts_with('<'));
+        let values = values.map(|(number, value)| format!("${number} = '{}'", value.replace('\'', "''")));
         Some(Self {
             numbers: (statement.parse().ok()?, inner.parse().ok()?),
             class: class.clone(),
             verb: command.split(' ').next()?.to_ascii_lowercase(),
             sql: kept.map_or_else(|| sql.clone(), |kept| format!("{kept}{NO_ONES_PASSWORD}")),
             is_redacted: kept.is_some(),
+            parameters: values.collect::<Vec<_>>().join(", "),
         })
     }
 
-    /// Whether it is about this query string, or one of its statements.
-    fn is_of(&self, sql: &str) -> bool {
+    /// Whether this text holds its statement.
+    fn is_in(&self, sql: &str) -> bool {
         let shown = self.sql.strip_suffix(NO_ONES_PASSWORD).unwrap_or(&self.sql);
         sql.contains(shown.trim().trim_end_matches(';'))
+    }
+
+    fn is_about(&self, statement: &Sorted) -> bool {
+        let synonyms = [("end", "commit"), ("abort", "rollback"), ("with", "select")];
+        statement.verb == self.verb || synonyms.contains(&(&statement.verb, &self.verb))
+    }
+}
+
+impl Audited {
+    fn has_more(&self) -> bool {
+        crate::sql::split::split(&self.string[self.span.end..]).is_ok_and(|rest| !rest.is_empty())
     }
 }
 
 impl Query {
-    /// Whether the error ended the query string or block that pgaudit showed this to be part of.
-    pub fn was_audited_in(&self, error: &Record) -> bool {
-        let Some(((string, span), failed)) = self.audited.as_ref().zip(error.statement.as_ref()) else { return false };
-        let has_more = !string[span.end..].trim_matches([';', ' ', '\n']).is_empty();
-        if failed == string {
-            has_more || self.statements.iter().any(|it| it.may_nest())
-        } else {
-            failed.contains(&self.sql)
+    /// Whether the error ended the query string or block that pgaudit showed this to be part of. A COMMIT that it
+    /// ended becomes a ROLLBACK.
+    pub fn meet_audited(&mut self, error: &Record) -> bool {
+        let Some((audited, failed)) = self.audited.as_ref().zip(error.statement.as_ref()) else { return false };
+        if *failed != audited.string {
+            let is_block = failed.trim_start().get(..2).is_some_and(|verb| verb.eq_ignore_ascii_case("do"));
+            return is_block && failed.contains(&self.sql);
         }
+        if audited.has_more() {
+            return true;
+        }
+        let parts = self.statements.iter_mut().flat_map(|statement| &mut statement.parts);
+        parts.filter(|part| matches!(part, Part::Commit(_))).for_each(|part| *part = Part::Rollback(false));
+        audited.is_early
+    }
+
+    /// Takes in an entry, if it is about this query or something that it ran.
+    fn absorbs(&mut self, entry: &Entry, statements: &[Sorted], is_inner: bool, record: &Record) -> bool {
+        let is_logged = self.audited.is_none() && !self.is_done;
+        let is_one = |it: &Sorted| entry.is_about(it) && entry.is_in(&self.sql[it.span.clone()]);
+        let string = self.audited.as_ref().map_or(&self.sql, |audited| &audited.string);
+        if (is_logged || is_inner) && (*string == entry.sql || self.statements.iter().any(is_one)) {
+            return true;
+        }
+        let parts = || statements.iter().flat_map(|statement| &statement.parts);
+        let may_be_inner = is_logged && self.transaction == record.transaction && entry.class != "MISC";
+        if self.statements.iter().any(Sorted::may_nest) && (is_inner || may_be_inner) {
+            self.nested
+                .extend(parts().filter(|part| !matches!(part, Part::Noise | Part::Opaque(_) | Part::Call(_))).cloned());
+            self.is_redacted |= entry.is_redacted;
+            return true;
+        }
+        // Deferred triggers run between a COMMIT and its error.
+        let is_commit = self.audited.is_some() && self.parts().any(|part| matches!(part, Part::Commit(_)));
+        // What an extension's script does is the extension's own.
+        let is_extension =
+            self.sql.split_whitespace().nth(1).is_some_and(|word| word.eq_ignore_ascii_case("extension"));
+        (is_commit && parts().all(|part| *part == Part::Noise))
+            || (is_inner && is_extension)
+            || (is_logged && entry.is_in(&self.sql))
     }
 }
 
 impl Gatherer {
     pub(super) fn audit(&mut self, connection: &mut Connection, place: Place, record: &Record, text: &str) {
-        let Some(entry) = Entry::read(text) else { return };
-        let last = connection.audited.replace(entry.numbers);
-        if last == Some(entry.numbers) {
-            return;
-        }
-        let is_inner = last.is_some_and(|last| last.0 == entry.numbers.0);
-        if entry.class == "MISC" {
+        let Some(entry) = Entry::read(text).filter(|entry| connection.audited != Some(entry.numbers)) else { return };
+        let is_inner = connection.audited.is_some_and(|last| last.0 == entry.numbers.0);
+        // SET has a class of its own, which is also called MISC.
+        if entry.class == "MISC" && !["set", "reset"].contains(&&*entry.verb) {
             connection.is_audited_fully = true;
             self.witness(connection);
         }
-        let mut statements = self.sorter.sort(&entry.sql, "");
-        let mut start = 0;
-        if let Some(query) = connection.pending.as_mut().filter(|query| !query.sql.is_empty()) {
-            let is_logged = query.audited.is_none() && !query.is_done;
-            let may_nest = query.statements.iter().any(|statement| statement.may_nest());
-            let is_itself =
-                query.statements.iter().any(|it| entry.is_of(&query.sql[it.span.clone()]) && it.verb == entry.verb)
-                    || query.sql == entry.sql;
-            let is_same_transaction = query.transaction == record.transaction;
-            if (is_logged && is_itself) || (is_inner && (is_itself || !may_nest && query.is_parent_of_all())) {
-                return;
-            }
-            if may_nest && (is_inner || (is_logged && is_same_transaction && entry.class != "MISC")) {
-                let inner = statements.into_iter().flat_map(|statement| statement.parts);
-                query.nested.extend(
-                    inner.filter(|part| *part != Part::Noise && !matches!(part, Part::Opaque(_) | Part::Call(_))),
-                );
-                query.is_redacted |= entry.is_redacted;
-                return;
-            }
-            if is_logged && entry.is_of(&query.sql) {
-                return;
-            }
-            // Before version 17 an entry holds the whole query string, and its command tells which statement is meant.
-            let earlier = query.audited.as_ref().filter(|(string, _)| statements.len() > 1 && *string == entry.sql);
-            if is_inner && earlier.is_some() {
-                return;
-            }
-            start = earlier.map_or(0, |(_, span)| span.end);
+        let mut statements = self.sorter.sort(&entry.sql, &entry.parameters);
+        if connection.pending.as_mut().is_some_and(|query| query.absorbs(&entry, &statements, is_inner, record)) {
+            connection.audited = Some(entry.numbers);
+            return;
         }
-        let is_meant = |start: usize, it: &super::parts::Sorted| {
-            it.span.start >= start
-                && (it.verb == entry.verb
-                    || [("end", "commit"), ("abort", "rollback")].contains(&(&it.verb, &entry.verb)))
-        };
-        let next = statements.iter().position(|statement| is_meant(start, statement));
-        let continues = is_inner || (start > 0 && next.is_some());
-        let meant = next.or_else(|| statements.iter().position(|statement| is_meant(0, statement)));
+        let earlier = connection.pending.as_ref().and_then(|query| query.audited.as_ref());
+        let start = earlier.filter(|earlier| earlier.string == entry.sql).map(|earlier| earlier.span.end);
+        let next =
+            start.and_then(|start| statements.iter().position(|it| it.span.start >= start && entry.is_about(it)));
+        let meant = next.or_else(|| statements.iter().position(|statement| entry.is_about(statement)));
         let Some(meant) = meant.or((statements.len() == 1).then_some(0)) else { return };
+        connection.audited = Some(entry.numbers);
         let mut statement = statements.swap_remove(meant);
         let span = statement.span.clone();
         statement.span = 0..span.len();
+        // A CALL may be logged after what it ran.
+        statement
+            .parts
+            .iter_mut()
+            .filter(|part| is_inner && matches!(part, Part::Call(_)))
+            .for_each(|part| *part = Part::Noise);
+        let is_early = ["READ", "WRITE", "FUNCTION"].contains(&&*entry.class) || entry.verb == "commit";
         let (fell_short, had_no_transaction) = std::mem::take(&mut connection.early_warnings);
         let query = Query {
             is_done: true,
@@ -118,13 +153,7 @@ impl Gatherer {
             is_redacted: entry.is_redacted && span.end == entry.sql.len(),
             ..Query::new(place, record, &entry.sql[span.clone()], vec![statement])
         };
-        self.start(connection, Query { audited: Some((entry.sql, span)), ..query }, continues);
-    }
-}
-
-impl Query {
-    /// What an extension's script does is the extension's own.
-    fn is_parent_of_all(&self) -> bool {
-        self.sql.split_whitespace().nth(1).is_some_and(|word| word.eq_ignore_ascii_case("extension"))
+        let audited = Some(Audited { string: entry.sql, span, is_early });
+        self.start(connection, Query { audited, ..query }, is_inner || next.is_some());
     }
 }

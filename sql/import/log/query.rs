@@ -1,9 +1,8 @@
 //! A query string from the moment it is logged until the log shows how it ended.
 
-use std::ops::Range;
-
 use super::parts::{Part, Sorted};
-use super::record::Record;
+use super::pgaudit::Audited;
+use super::record::{Record, Severity};
 use super::secrets::digest;
 use crate::events::{Name, Timestamp};
 
@@ -33,8 +32,7 @@ pub struct Query {
     pub had_no_transaction: bool,
     /// pgaudit left out what follows its password.
     pub is_redacted: bool,
-    /// Where only pgaudit showed it: the whole query string that it is part of, and its place there.
-    pub audited: Option<(String, Range<usize>)>,
+    pub audited: Option<Audited>,
     /// What pgaudit saw it run.
     pub nested: Vec<Part>,
 }
@@ -91,7 +89,7 @@ impl Query {
         let names = names_in(&error.message);
         match (&self.transaction, &error.transaction) {
             // A session that is ended while idle has no statement to name.
-            _ if error.severity == super::record::Severity::Fatal => Some(false),
+            _ if error.severity == Severity::Fatal => Some(false),
             (Some(mine), Some(its)) => Some(mine == its),
             _ if error.at.0 - self.place.at.0 < AT_ONCE => Some(true),
             _ => (!names.is_empty() && names.iter().all(|name| mentions(&self.sql, name))).then_some(true),

@@ -11,7 +11,7 @@ use super::summary::Counts;
 use super::time::SECOND;
 use super::{LogOptions, too_old};
 use crate::actors::{Caller, Operation, Step, Store, Submission, block_on, plan};
-use crate::events::{Code, Doubt, Error, LogEntry, Name, Result, Source, StoreEvent, Timestamp};
+use crate::events::{Code, Doubt, Error, LogEntry, Name, ObjectId, Result, Source, StoreEvent, Timestamp};
 use crate::sql::session::Status;
 use crate::sql::statement::Control;
 
@@ -263,7 +263,7 @@ impl Replay<'_> {
         Ok(())
     }
 
-    fn gap_event(&self, place: Place, database: Option<crate::events::ObjectId>, error: &Error) -> Operation {
+    fn gap_event(&self, place: Place, database: Option<ObjectId>, error: &Error) -> Operation {
         Operation::Store(StoreEvent::GapNoted {
             place: self.spell(place).into(),
             database,
