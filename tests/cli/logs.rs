@@ -209,6 +209,9 @@ fn a_gap_stops_the_import_or_is_mentioned_until_a_dump() {
          import old.log"
     );
     assert!(!sandbox.store_holds("hunter2"));
+    sandbox.ok("report -o review.html");
+    let page = std::fs::read_to_string(sandbox.path("review.html")).unwrap();
+    assert!(page.contains("the history has 4 gaps") && page.contains("log a.log:2, pid 1"));
     sandbox.ok("import cluster.sql --at 2025-03-02");
     assert_eq!(sandbox.run("check bob SELECT t").stderr, "");
     assert!(sandbox.run("who SELECT t --at 2025-03-01T12:00:00Z").stderr.contains("4 gaps"));

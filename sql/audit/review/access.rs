@@ -212,7 +212,8 @@ impl Builder<'_> {
     fn origin(&mut self, stamp: Stamp) -> Result<Index> {
         let origin = self.inquiry.origin(self.catalog, stamp)?;
         let (when, seq) = (origin.when(), origin.commit.map(|(seq, _)| seq));
-        Ok(self.access.origins.add(OriginRow { by: origin.by, when, seq, cause: origin.cause }))
+        let cause = Some(origin.cause.clone()).filter(|cause| !cause.is_empty()).into_iter().chain(origin.evidence());
+        Ok(self.access.origins.add(OriginRow { by: origin.by, when, seq, cause: cause.collect::<Vec<_>>().join(", ") }))
     }
 
     /// Two for each of the profile's: the kind itself, and a column of it.
@@ -299,7 +300,9 @@ impl Builder<'_> {
             column: place_of(&self.targets, object.id).zip(column),
             definer: object.properties.has(SECURITY_DEFINER),
             row_security: object.properties.has(ROW_SECURITY).then(|| self.row_security(object)).transpose()?,
-            note: Located { moment: self.moment.clone(), object: object.id, column: None }.caveat()?,
+            note: Located { moment: self.moment.clone(), object: object.id, column: None }
+                .caveat()?
+                .or_else(|| catalog.doubt_caveat(None, object.id, self.moment.at)),
             ..TargetRow::default()
         };
         for barrier in catalog.barriers(target) {

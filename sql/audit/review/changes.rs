@@ -80,6 +80,7 @@ impl Changes {
             }
             if this.commits.back().is_none_or(|last| last.seq != Some(header.seq)) {
                 let origin = Origin::of(catalog, header, header.acting_as, Cause::Asked);
+                let source = origin.evidence().map(Name::from).or_else(|| Some(header.source.as_ref()?.file.clone()));
                 this.commits.push_back(Change {
                     time: header.at,
                     seq: Some(header.seq),
@@ -87,7 +88,7 @@ impl Changes {
                     when: origin.when().unwrap_or_default(),
                     recorded_at: (header.recorded_at > header.at).then(|| header.recorded_at.to_string()),
                     by: author(entry).unwrap_or(origin.by),
-                    source: header.source.as_ref().map(|source| source.file.clone()),
+                    source,
                     count: 0,
                     events: vec![],
                 });

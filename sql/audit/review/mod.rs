@@ -85,7 +85,13 @@ impl Inquiry<'_> {
                 roles().filter(|role| role.attributes.has(PLACEHOLDER)).count(),
                 "Roles that a dump named without defining them, whose attributes and memberships are unknown",
             ),
+            (
+                objects().filter(|object| catalog.doubt_caveat(None, object.id, moment.at).is_some()).count(),
+                "Objects whose access rests on a change that a log could not confirm",
+            ),
         ];
+        let notes = notes.iter().filter(|note| note.0 > 0).map(|(count, what)| format!("{what}: {count}."));
+        let notes = catalog.gap_caveat().map(|gap| format!("Caution: {gap}.")).into_iter().chain(notes).collect();
         let logins = roles().filter(|role| role.attributes.has(LOGIN)).count();
         let databases = catalog.databases().filter(|database| access.lists_inside(&database.name));
         let at = match until {
@@ -109,7 +115,7 @@ impl Inquiry<'_> {
                 objects: access.objects(),
             },
             findings,
-            notes: notes.iter().filter(|note| note.0 > 0).map(|(count, what)| format!("{what}: {count}.")).collect(),
+            notes,
             imports: Import::all(self.history, catalog.position().head.seq)?,
             explorer: Explorer { at, access, changes },
         })
