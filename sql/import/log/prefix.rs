@@ -63,7 +63,7 @@ fn shaped(letter: char, text: &str) -> Option<Option<usize>> {
     let run = |test: fn(u8) -> bool| text.bytes().take_while(|&byte| test(byte)).count();
     Some(match letter {
         'm' | 't' | 's' => length_of_time(text),
-        'p' | 'l' => Some(run(|byte| byte.is_ascii_digit())).filter(|length| *length > 0),
+        'p' | 'l' => Some(run(|byte| byte.is_ascii_digit())).filter(|length| *length > 0 && !text.starts_with('0')),
         'n' | 'c' => Some(run(|byte| byte.is_ascii_hexdigit() || byte == b'.')).filter(|length| *length > 9),
         'x' | 'P' | 'v' => Some(run(|byte| byte.is_ascii_digit() || byte == b'/')),
         'e' => text.get(..5).filter(|code| code.bytes().all(|byte| byte.is_ascii_alphanumeric())).map(str::len),
@@ -192,7 +192,7 @@ impl Rules {
         let shapes = [
             (r"\b\d{10}\.\d{3}\b", "%n"),
             (r"\b[0-9a-f]{8}\.[0-9a-f]{1,8}\b", "%c"),
-            (r"\[\d+-1\]", "[%l-1]"),
+            (r"\[\d+-\d+\]", "[%l-%x]"),
             (r"\[\d+\]", "[%p]"),
             (r"(::1|[\w.-]+)\(\d+\)", "%r"),
             (r"\b\d+\.\d+\.\d+\.\d+\b|\[local\]|::1|\blocalhost\b", "%h"),
@@ -205,7 +205,7 @@ impl Rules {
             key: Regex::new(r"(^|[\]\[,; |]+)([A-Za-z_]+)=")?,
             shapes: shapes.into_iter().map(|(shape, to)| Ok((Regex::new(shape)?, to))).collect::<Result<_, _>>()?,
             padded: [Regex::new(r"%([a-z]) {2,}")?, Regex::new(r" {2,}%([a-z])")?],
-            word: Regex::new(r"%.(-1)?|\w[\w.-]*\w|\w")?,
+            word: Regex::new(r"%.|\w[\w.-]*\w|\w")?,
         })
     }
 
@@ -250,7 +250,7 @@ impl Rules {
             text = shape.replace(&text, *escape).into_owned();
         }
         if !before.contains("%p") && !text.contains("%p") {
-            text = text.replace("[%l-1]", "[%p-%l]");
+            text = text.replace("[%l-%x]", "[%p-%l]");
         }
         let mut used = format!("{before}{text}");
         let generalised = self.word.replace_all(&text, |found: &Captures<'_>| {

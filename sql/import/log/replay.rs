@@ -378,7 +378,11 @@ impl Replay<'_> {
         follower.transaction.clear();
         let head = self.store.now()?.catalog.position().head;
         if let Err(error) = block_on(follower.session.follow_commit(dating)) {
-            return if error.code == Code::CONFLICT { self.lone_gap(followed, first, error) } else { Err(error) };
+            return if error.code == Code::CONFLICT {
+                self.lone_gap(followed, Place { at: place.at, ..first }, error)
+            } else {
+                Err(error)
+            };
         }
         for staged in staged {
             let place = staged.place.unwrap_or(place);
