@@ -4,6 +4,7 @@ use imbl::{OrdMap, Vector};
 use serde::{Deserialize, Serialize};
 
 use super::{Catalog, Follow, Position};
+use crate::events::property::{BUILTIN, SUPERUSER};
 use crate::events::{
     Change, Commit, Doubt, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Seq, StoreEvent, Timestamp,
 };
@@ -13,9 +14,9 @@ pub struct Provenance {
     /// The commit that says how far logs have been read.
     pub bookmark: Option<Seq>,
     gaps: Vector<Gap>,
-    /// The last doubtful change to what a principal has on an object. PUBLIC stands for everyone, and the system for
-    /// the principal's attributes and memberships.
-    doubts: OrdMap<(ObjectId, PrincipalId), (Doubt, Name)>,
+    /// The last doubtful change to what a principal has on an object, through a role or itself, and where it stands.
+    /// PUBLIC stands for everyone, and the system for the principal's attributes and memberships.
+    doubts: OrdMap<(ObjectId, PrincipalId, PrincipalId), (Doubt, Name)>,
 }
 
 /// A statement that ran and could not be followed. It may have changed any role, and anything in its database.
@@ -44,19 +45,19 @@ impl Catalog {
                     continue;
                 }
                 Change::Principal(
-                    _,
+                    role,
                     PrincipalEvent::MemberSet { member, .. } | PrincipalEvent::MemberRemoved { member, .. },
-                ) => (ObjectId::SYSTEM, *member),
+                ) => (ObjectId::SYSTEM, *member, *role),
                 Change::Principal(id, PrincipalEvent::Created { .. } | PrincipalEvent::AttributeSet { .. }) => {
-                    (ObjectId::SYSTEM, *id)
+                    (ObjectId::SYSTEM, *id, *id)
                 }
                 Change::Object(id, ObjectEvent::Granted { key, .. } | ObjectEvent::Revoked { key, .. }) => {
-                    (*id, key.grantee)
+                    (*id, key.grantee, key.grantee)
                 }
                 Change::Object(
                     id,
                     ObjectEvent::Created { .. } | ObjectEvent::OwnerChanged { .. } | ObjectEvent::Renamed { .. },
-                ) => (*id, PrincipalId::PUBLIC),
+                ) => (*id, PrincipalId::PUBLIC, PrincipalId::PUBLIC),
                 Change::Principal(..) | Change::Object(..) => continue,
             };
             self.facts.provenance.doubts.extend(doubt.clone().map(|doubt| (touched, doubt)));
@@ -111,18 +112,27 @@ impl Catalog {
     /// What an answer about an object must mention; for one principal, or for all.
     pub fn doubt_caveat(&self, principal: Option<PrincipalId>, object: ObjectId, at: Timestamp) -> Option<String> {
         let doubts = Some(&self.provenance().doubts).filter(|doubts| !doubts.is_empty())?;
-        let on = |object| doubts.range((object, PrincipalId::PUBLIC)..=(object, PrincipalId::MAX));
-        let database = self.database_of(object).map(|database| database.id);
-        let reach = |principal| self.reach(principal, Follow::Inherit, at, database).into_iter().collect::<Vec<_>>();
-        let roles = principal.map(reach);
-        let is_own = |id: PrincipalId| roles.as_ref().is_some_and(|roles| roles.contains(&id));
-        let on_object = on(object).find(|((_, id), _)| roles.is_none() || *id == PrincipalId::PUBLIC || is_own(*id));
-        let on_role = || {
-            let holds = |role| self.object(object).is_ok_and(|it| it.acl.iter().any(|(key, _)| key.grantee == role));
-            let may_hold = |id| roles.is_none() && reach(id).into_iter().any(holds);
-            on(ObjectId::SYSTEM).find(|((_, id), _)| is_own(*id) || may_hold(*id))
+        let (first, last) = (PrincipalId::PUBLIC, PrincipalId::MAX);
+        let on = |object| doubts.range((object, first, first)..=(object, last, last));
+        let (target, database) = (self.object(object).ok()?, self.database_of(object).map(|database| database.id));
+        let roles = principal.map(|principal| Vec::from_iter(self.reach(principal, Follow::Inherit, at, database)));
+        let concerns = |id| id == PrincipalId::PUBLIC || roles.as_ref().is_none_or(|roles| roles.contains(&id));
+        // A role matters if it leads to one that has something on the object, or on every object.
+        let leads_there = |role| {
+            self.reach(role, Follow::Inherit, at, database).into_iter().filter(|id| *id != PrincipalId::PUBLIC).any(
+                |id| {
+                    self.principal(id).is_ok_and(|it| it.attributes.has(SUPERUSER) || it.attributes.has(BUILTIN))
+                        || self.acl_holder(target).acl.iter().any(|(key, _)| key.grantee == id)
+                },
+            )
         };
-        let (_, (doubt, place)) = on_object.or_else(on_role)?;
+        // Losing SUPERUSER leaves no such trace.
+        let is_asked = |id, role| id == role && principal == Some(id);
+        let on_role = || {
+            on(ObjectId::SYSTEM)
+                .find(|((_, id, role), _)| concerns(*id) && (is_asked(*id, *role) || leads_there(*role)))
+        };
+        let (_, (doubt, place)) = on(object).find(|((_, id, _), _)| concerns(*id)).or_else(on_role)?;
         Some(format!("this rests on a change that is unconfirmed ({place}): {doubt}"))
     }
 }

@@ -184,6 +184,15 @@ fn what_cannot_be_guessed_is_asked_for() {
 }
 
 #[test]
+fn an_unconfirmed_membership_marks_only_the_answers_that_it_bears_on() {
+    let sandbox = with_log("1 GRANT owner TO bob\n1 REVOKE owner FROM bob");
+    sandbox.ok("import a.log");
+    let is_marked = |line| sandbox.run(line).stderr.contains("unconfirmed (a.log:2)");
+    assert!(is_marked("check bob SELECT hr.t") && is_marked("who SELECT hr.t"));
+    assert!(!is_marked("check bob SELECT t") && !is_marked("check ann SELECT hr.t") && !is_marked("who SELECT t"));
+}
+
+#[test]
 fn a_gap_stops_the_import_or_is_mentioned_until_a_dump() {
     let sandbox = with_log(
         "1 DO $$ BEGIN UPDATE t SET a = 1; RAISE NOTICE 'grant me this'; END $$
