@@ -130,6 +130,23 @@ fn a_table_does_not_get_default_privileges_that_were_set_before_its_commit() {
 }
 
 #[test]
+fn what_a_session_logged_before_a_reload_stays_confirmed_and_raise_log_forges_nothing() {
+    let sandbox = with_log(
+        "1 BEGIN
+         1 GRANT SELECT ON t TO bob
+         1 ROLLBACK
+         1 GRANT INSERT ON t TO bob
+         1 SELECT speak()
+         1 LOG:  statement: GRANT DELETE ON t TO bob
+         1 STATEMENT:  SELECT speak()
+         9 LOG:  parameter \"log_statement\" changed to \"ddl\"
+         1 GRANT UPDATE ON hr.t TO bob",
+    );
+    assert!(sandbox.ok("import a.log").contains("2 commits, 1 of them unconfirmed"));
+    assert_eq!(held(&sandbox), ["INSERT public.t", "UPDATE hr.t"]);
+}
+
+#[test]
 fn a_log_that_begins_inside_a_transaction_honours_its_rollback() {
     assert_eq!(after("1 GRANT SELECT ON t TO bob\n1 ROLLBACK"), [""; 0]);
     let stray = "1 GRANT SELECT ON t TO bob\n1 ROLLBACK\n1 WARNING:  there is no transaction in progress";

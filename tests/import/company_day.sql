@@ -104,6 +104,17 @@ END
 -- flyway migrator clinic prepared look
 COMMIT
 
+-- admin dba clinic
+BEGIN
+DROP TABLE mine
+CREATE TABLE mine (id int, later int)
+
+-- queue dba clinic timed waits
+ALTER TABLE mine RENAME later TO latest
+
+-- admin dba clinic look
+COMMIT
+
 -- eve eve@clinic.example clinic leaves
 GRANT SELECT ON patients TO locum
 BEGIN

@@ -132,10 +132,12 @@ def company_day(recording: Recording) -> None:
             if "/* fails */" not in sql:
                 raise
 
-    setup, *paragraphs = (HERE / "company_day.sql").read_text().split("\n\n")[1:]
-    for header, *lines in map(str.splitlines, [setup, *paragraphs]):
+    for header, *lines in map(str.splitlines, (HERE / "company_day.sql").read_text().split("\n\n")[1:]):
         name, user, database, *how = header.removeprefix("-- ").split()
         if "audited" in how and "pgaudit.log" not in recording.habit.settings:
+            continue
+        # Only a duration shows that a statement waited for another's lock.
+        if "timed" in how and not {"log_duration", "log_min_duration_statement"} & recording.habit.settings.keys():
             continue
         if name not in sessions:
             sessions[name] = psycopg.connect(make_conninfo(cluster.dsn(database), user=user, application_name=f"tool: {name}"), autocommit=True)
@@ -153,7 +155,8 @@ def company_day(recording: Recording) -> None:
         if name == "setup":
             recording.begin()
         if "look" in how:
-            [thread.join() for thread in waiting]
+            for thread in waiting:
+                thread.join()
             recording.look()
     for connection in sessions.values():
         with suppress(psycopg.Error):

@@ -46,19 +46,16 @@ pub struct Connection {
     /// What an earlier import knew of it.
     pub saved: Option<Saved>,
     pub steps: Vec<Step>,
-    /// It has been seen to log statements that `log_statement = ddl` leaves out.
-    pub logs_all: bool,
-    /// pgaudit logs its BEGIN, COMMIT and SET, whatever its `log_statement` is.
-    pub is_audited_fully: bool,
-    /// The stretch of the log, with one set of settings, that it was last heard in.
-    pub epoch: usize,
+    /// The epochs in which it logged a statement that `log_statement = ddl` leaves out.
+    pub logs_all: BTreeSet<usize>,
+    /// It has set its own `log_statement`.
+    pub sets_logging: bool,
     pub last_heard: Option<Timestamp>,
     pub(super) pending: Option<Query>,
     /// The numbers of its last pgaudit entry.
     pub(super) audited: Option<(u64, u64)>,
     /// Warnings about a query that will be logged once it is done.
     pub(super) early_warnings: (bool, bool),
-    sets_logging: bool,
     /// The open transaction's last SAVEPOINT, and the steps that have failed since.
     savepoint: Option<String>,
     failures: Vec<usize>,
@@ -90,7 +87,7 @@ impl Gatherer {
         let resume = |saved: Saved| {
             let connection = Connection {
                 peer: saved.peer.clone(),
-                logs_all: saved.logs_all,
+                logs_all: saved.logs_all.then_some(0).into_iter().collect(),
                 last_heard: Some(saved.last_heard),
                 is_in_block: Some(saved.transaction.contains(&Part::Begin)),
                 assumed: saved.assumed.as_ref().map(|assumed| assumed.digest),
@@ -107,7 +104,7 @@ impl Gatherer {
     pub fn take(&mut self, file: usize, record: &Record) {
         // Processes write a little out of turn, and it is the order in the file that shows cause and effect.
         let (at, order) = self.last.map_or((record.at, 0), |last| (last.at.max(record.at), last.order + 1));
-        let place = *self.last.insert(Place { at, order, file, line: record.line });
+        let place = *self.last.insert(Place { at, order, file, line: record.line, epoch: self.witnesses.len() - 1 });
         self.has_warnings |= record.severity == Severity::Warning;
         let (said, pid) = (record.said(), record.peer.pid);
         let (peer, is_first) = match &said {
@@ -118,10 +115,7 @@ impl Gatherer {
                 self.open.keys().copied().collect::<Vec<_>>().into_iter().for_each(|pid| self.close(pid, place));
                 return self.witnesses.push(BTreeSet::new());
             }
-            Said::LoggingChanged => {
-                self.open.values_mut().for_each(|connection| connection.logs_all = false);
-                return self.witnesses.push(BTreeSet::new());
-            }
+            Said::LoggingChanged => return self.witnesses.push(BTreeSet::new()),
             Said::Other => return,
             _ => (&record.peer, false),
         };
@@ -132,7 +126,7 @@ impl Gatherer {
         let mut connection = self.open.remove(&pid).unwrap_or_else(|| Connection::new(peer, place, is_login));
         // The server names the application only after its first lines.
         connection.peer.learn(peer);
-        (connection.epoch, connection.last_heard) = (self.witnesses.len() - 1, Some(at));
+        connection.last_heard = Some(at);
         self.hear(&mut connection, place, record, &said);
         self.open.insert(pid, connection);
         if record.severity == Severity::Fatal || matches!(said, Said::Disconnected) {
@@ -185,7 +179,7 @@ impl Gatherer {
 
     pub(super) fn witness(&mut self, connection: &mut Connection) {
         let Peer { user, database, .. } = &connection.peer;
-        if !std::mem::replace(&mut connection.logs_all, true)
+        if connection.logs_all.insert(self.witnesses.len() - 1)
             && !connection.sets_logging
             && let Some(witnesses) = self.witnesses.last_mut()
         {

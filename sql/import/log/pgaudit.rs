@@ -120,10 +120,17 @@ impl Gatherer {
         let is_inner = connection.audited.is_some_and(|last| last.0 == entry.numbers.0);
         // SET has a class of its own, which is also called MISC.
         if entry.class == "MISC" && !["set", "reset"].contains(&&*entry.verb) {
-            connection.is_audited_fully = true;
             self.witness(connection);
         }
         let mut statements = self.sorter.sort(&entry.sql, &entry.parameters);
+        let runs_query = ["READ", "WRITE", "FUNCTION"].contains(&&*entry.class);
+        // PL/pgSQL's expressions are logged as they are written, and are no statements.
+        let is_expression = |it: &Sorted| runs_query && !it.may_nest() && !["create", "explain"].contains(&&*it.verb);
+        if let [only] = &mut statements[..]
+            && is_expression(only)
+        {
+            only.parts = vec![Part::Noise];
+        }
         if connection.pending.as_mut().is_some_and(|query| query.absorbs(&entry, &statements, is_inner, record)) {
             connection.audited = Some(entry.numbers);
             return;
@@ -144,7 +151,7 @@ impl Gatherer {
             .iter_mut()
             .filter(|part| is_inner && matches!(part, Part::Call(_)))
             .for_each(|part| *part = Part::Noise);
-        let is_early = ["READ", "WRITE", "FUNCTION"].contains(&&*entry.class) || entry.verb == "commit";
+        let is_early = runs_query || entry.verb == "commit";
         let (fell_short, had_no_transaction) = std::mem::take(&mut connection.early_warnings);
         let query = Query {
             is_done: true,

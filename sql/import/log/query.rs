@@ -17,6 +17,8 @@ pub struct Place {
     pub order: u64,
     pub file: usize,
     pub line: u64,
+    /// The stretch of the log that it is in. A restart, or a change to what is logged, begins another.
+    pub epoch: usize,
 }
 
 pub struct Query {

@@ -185,6 +185,10 @@ impl Record {
             Severity::Warning if message == "there is no transaction in progress" => return Said::NoTransaction,
             _ => {}
         }
+        // RAISE LOG can say anything, but the server then adds the statement that did. Its own such lines have none.
+        if self.statement.is_some() {
+            return if starts(&["process "]) && message.contains(" acquired ") { Said::Unblocked } else { Said::Other };
+        }
         if let Some(entry) = message.strip_prefix("AUDIT: ") {
             return Said::Audit(entry);
         }
@@ -214,7 +218,6 @@ impl Record {
                 Said::Connected(Peer { user, database, application, ..self.peer.clone() })
             }
             _ if starts(&["disconnection: ", "unexpected EOF on client connection"]) => Said::Disconnected,
-            _ if starts(&["process "]) && message.contains(" acquired ") => Said::Unblocked,
             _ if starts(&RESTARTS) => Said::Restarted,
             _ if starts(&["parameter \"log_statement\" ", "parameter \"log_min_duration_statement\" "]) => {
                 Said::LoggingChanged

@@ -61,7 +61,13 @@ impl Replay<'_> {
         for mut connection in connections {
             if connection.steps.is_empty() {
                 let (peer, last_heard) = (connection.peer, connection.last_heard);
-                let heard = |saved: Saved| Saved { peer, last_heard: last_heard.unwrap_or(saved.last_heard), ..saved };
+                let logs_all = connection.logs_all.contains(&(self.logs_all.len() - 1));
+                let heard = |saved: Saved| Saved {
+                    peer,
+                    logs_all,
+                    last_heard: last_heard.unwrap_or(saved.last_heard),
+                    ..saved
+                };
                 unheard.extend(connection.saved.map(heard));
                 continue;
             }
@@ -97,7 +103,7 @@ impl Replay<'_> {
         Some(Saved {
             peer: connection.peer,
             last_heard: connection.last_heard?,
-            logs_all: connection.logs_all,
+            logs_all: connection.logs_all.contains(&(self.logs_all.len() - 1)),
             states: follower.session.states(),
             transaction: follower.kept_transaction(),
             assumed,
@@ -160,7 +166,7 @@ impl Replay<'_> {
         let idle = followed.follower.as_ref().ok().filter(|follower| follower.session.status() == Status::Idle);
         let state = idle.map(|follower| follower.session.state().clone());
         // The warning would be the next record, and a server may have been told to log none.
-        let can_tell = place.order != self.last_order && (self.has_warnings || !self.logs_all(followed));
+        let can_tell = place.order != self.last_order && (self.has_warnings || !self.logs_all(followed, place));
         let mut shortfall = Some(run.fell_short).filter(|fell_short| *fell_short || can_tell);
         let last_change = run.parts.iter().rposition(|part| matches!(part, Part::Change(_)));
         let mut has_fallen_short = false;
@@ -173,8 +179,9 @@ impl Replay<'_> {
             shortfall = shortfall.filter(|_| followed.staged.last().is_none_or(|staged| staged.gap.is_none()));
         }
         let status = followed.follower.as_ref().map(|follower| follower.session.status());
-        // If COMMIT is never logged, it is assumed.
-        let ends = status == Ok(Status::Idle) || (status == Ok(Status::InTransaction) && !self.logs_all(followed));
+        // A BEGIN may be logged only for the sake of the DDL beside it. Its COMMIT is then assumed.
+        let hides_commit = !self.logs_all(followed, place) && !followed.staged.is_empty();
+        let ends = status == Ok(Status::Idle) || (status == Ok(Status::InTransaction) && hides_commit);
         if ends && !run.continues {
             self.commit(followed, place, run)?;
         }
@@ -183,9 +190,10 @@ impl Replay<'_> {
         Ok(())
     }
 
-    fn logs_all(&self, Followed { connection, follower, .. }: &Followed) -> bool {
+    fn logs_all(&self, Followed { connection, follower, .. }: &Followed, Place { epoch, .. }: Place) -> bool {
         let own = follower.as_ref().ok().and_then(Follower::logs_all);
-        connection.is_audited_fully || own.unwrap_or(connection.logs_all || self.logs_all[connection.epoch])
+        let was_seen_to = connection.logs_all.contains(&epoch) && !(connection.sets_logging && own == Some(false));
+        was_seen_to || own.unwrap_or(self.logs_all[epoch])
     }
 
     /// `shortfall` comes in as what the log says, and goes out as what happened here.
@@ -371,7 +379,7 @@ impl Replay<'_> {
         };
         let doubt = match () {
             () if staged.iter().any(|staged| staged.is_redacted) => Some(Doubt::Redacted),
-            () => (!self.logs_all(followed)).then_some(Doubt::OnlyDdl),
+            () => (!self.logs_all(followed, place)).then_some(Doubt::OnlyDdl),
         };
         let dating = at.map(|at| (at, self.source(followed, [first, place], run.application.clone(), doubt)));
         let Ok(follower) = &mut followed.follower else { return Ok(()) };
