@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::ObjectPath;
-use crate::events::property::{LOGIN, SUPERUSER};
+use crate::events::property::LOGIN;
 use crate::events::{Code, ColumnId, Error, ObjectId, PrincipalId, Result};
 use crate::projections::{Catalog, Privilege, Target, closest};
 
@@ -84,7 +84,8 @@ pub struct Subjects<'a> {
 impl Subjects<'_> {
     pub(super) fn all(&self, catalog: &Catalog) -> impl Iterator<Item = PrincipalId> {
         let roles = self.roles.iter().filter_map(|name| catalog.principal_named(name));
-        let groups = roles.filter(|role| !role.attributes.has(LOGIN) && !role.attributes.has(SUPERUSER));
+        let groups =
+            roles.filter(|role| !role.attributes.has(LOGIN) && !catalog.is_superuser(role, catalog.position().at));
         self.own.into_iter().chain(groups.map(|role| role.id))
     }
 }

@@ -152,7 +152,7 @@ impl View {
 
     /// Every principal with its attributes, in order of creation, as in `pg_roles`.
     pub fn roles(&self) -> impl Iterator<Item = RoleRow> {
-        self.moment.catalog.role_rows()
+        self.moment.catalog.role_rows(self.moment.at)
     }
 
     /// Every membership in force, as in `pg_auth_members`.

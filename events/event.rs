@@ -43,6 +43,10 @@ pub enum Cause {
     TableRevoke,
     /// It followed a change to something else: a drop, a parent table, the table that owns a sequence.
     Dependency,
+    /// A grant of ALL took its place.
+    Absorbed,
+    /// It is what was left of ALL.
+    Split,
     /// A dump showed it.
     Dump,
     /// A dump showed it, on this line.
@@ -186,6 +190,13 @@ pub enum ObjectEvent {
         key: GrantKey,
         privileges: Vec<Name>,
     },
+    /// A principal was allowed an operation that is carried out elsewhere, such as a backup. It changes nothing here.
+    Used {
+        by: PrincipalId,
+        /// What it is called, without its arguments, which may hold secrets.
+        operation: Name,
+        privileges: Vec<Name>,
+    },
     /// Its grants and links go with it.
     Dropped,
 }
@@ -279,6 +290,10 @@ pub enum LinkKind {
     Shows,
     /// A view calls the routine.
     Calls,
+    /// A routine's body inserts into the relation.
+    Inserts,
+    Updates,
+    Deletes,
     /// It is built on a type, language, wrapper, server or tablespace.
     Uses,
     /// A column's default draws on the sequence or routine.

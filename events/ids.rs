@@ -21,6 +21,8 @@ impl PrincipalId {
     pub const PUBLIC: Self = Self(0);
     /// The first superuser.
     pub const ROOT: Self = Self(1);
+    /// No principal: the owner of the system's own objects, in a profile that has a name for that.
+    pub const SYSTEM: Self = Self::MAX;
     pub const MAX: Self = Self(u32::MAX);
 }
 

@@ -34,11 +34,17 @@ impl fmt::Display for Value {
     }
 }
 
+/// The word that switches a flag off: `nologin` for `login`, and `sqllogin` for `nosqllogin`.
+pub fn opposite(flag: &str) -> String {
+    flag.strip_prefix("no").map_or_else(|| format!("no{flag}"), str::to_owned)
+}
+
 // Of principals.
 pub const SUPERUSER: &str = "superuser";
 pub const INHERIT: &str = "inherit";
 pub const CREATEROLE: &str = "createrole";
 pub const CREATEDB: &str = "createdb";
+pub const CREATELOGIN: &str = "createlogin";
 pub const LOGIN: &str = "login";
 pub const REPLICATION: &str = "replication";
 pub const BYPASSRLS: &str = "bypassrls";

@@ -6,7 +6,7 @@ use super::catalog::Blanket;
 use super::closure::Closure;
 use super::{Acl, AclItem, Catalog, Follow, Object, Principal, Privilege, Privileges};
 use crate::events::profile::Ownership;
-use crate::events::property::{CREATEROLE, SUPERUSER};
+use crate::events::property::{CREATEROLE, LOGIN, SUPERUSER};
 use crate::events::{Code, ColumnId, Error, ObjectId, PrincipalId, Result, Timestamp, TypeName};
 
 /// An object, or one of its columns.
@@ -49,7 +49,7 @@ impl Catalog {
         let implicit = self
             .implicit_membership(database, Follow::Inherit)
             .filter(|(owner, _)| closure.roles.binary_search(owner).is_ok());
-        let is_superuser = principal.attributes.has(SUPERUSER);
+        let is_superuser = self.is_superuser(principal, at);
         Ok(Rights {
             catalog: self,
             principal,
@@ -59,6 +59,19 @@ impl Catalog {
             closure,
             implicit: implicit.map(|pair| pair.1),
         })
+    }
+
+    pub fn is_superuser(&self, principal: &Principal, at: Timestamp) -> bool {
+        match self.vocabulary().admin_role {
+            Some(admin) => self.closure(principal, at).roles.binary_search(&admin).is_ok(),
+            None => principal.attributes.has(SUPERUSER),
+        }
+    }
+
+    /// Whether it has LOGIN, and holds nothing that bars it.
+    pub fn can_log_in(&self, principal: &Principal, at: Timestamp) -> bool {
+        principal.attributes.has(LOGIN)
+            && self.rights(principal.id, at, None).is_ok_and(|rights| rights.bar().is_none())
     }
 
     /// The rights of a principal that is connected to the database that `object` is in.
@@ -119,17 +132,37 @@ impl Rights<'_> {
         self.is_superuser || self.catalog.reach(self.principal.id, follow, self.at, self.database).contains(&role)
     }
 
-    /// Whether it is a superuser, or has ADMIN on `role` behind any chain of memberships.
+    /// Whether it has ADMIN on `role` behind any chain of memberships, or is a superuser and the role makes none.
     pub fn administers(&self, role: PrincipalId) -> bool {
         let manages_all = self.catalog.vocabulary().has_plain_memberships && self.has_attribute(CREATEROLE);
-        self.is_superuser
+        (self.is_superuser && self.catalog.vocabulary().admin_role != Some(role))
             || manages_all
             || self.catalog.admin_of(role, self.principal.id, Follow::Any, self.at).is_some()
     }
 
-    /// Whether it has the attribute itself, or is a superuser. Attributes are never inherited.
+    /// Whether it has the attribute itself, or the system privilege that goes with it, or is a superuser. Attributes
+    /// are never inherited.
     pub fn has_attribute(&self, name: &str) -> bool {
-        self.is_superuser || self.principal.attributes.has(name)
+        let mut twins = self.catalog.vocabulary().by_attribute.iter();
+        self.is_superuser
+            || self.principal.attributes.has(name)
+            || twins.any(|(privilege, attribute)| **attribute == *name && self.on_system().contains(*privilege))
+    }
+
+    fn on_system(&self) -> Privileges {
+        self.catalog.object(ObjectId::SYSTEM).map_or(Privileges::NONE, |system| self.held(system))
+    }
+
+    /// The privilege that keeps it from logging in, if it holds one.
+    pub fn bar(&self) -> Option<Privilege> {
+        self.catalog.vocabulary().barring.iter().find(|&privilege| self.on_system().contains(privilege))
+    }
+
+    /// Whether the catalogs show it the object.
+    pub fn is_shown(&self, object: &Object) -> bool {
+        self.catalog.ancestry(object.id).all(|above| {
+            self.catalog.kind(above).shown_with.as_ref().is_none_or(|privilege| self.holds(privilege, above))
+        })
     }
 
     /// Whether it may act as the owner.
@@ -140,24 +173,29 @@ impl Rights<'_> {
     pub fn held<'t>(&self, target: impl Into<Target<'t>>) -> Privileges {
         let (catalog, target) = (self.catalog, target.into());
         let valid = catalog.kind(target.object).valid_for(target.column.is_some());
-        if self.is_superuser {
+        let of_superuser = if self.is_superuser { valid - catalog.vocabulary().barring } else { Privileges::NONE };
+        if of_superuser == valid {
             return valid;
         }
+        let twins = catalog.vocabulary().by_attribute.iter().filter(|_| target.object.id == ObjectId::SYSTEM);
+        let by_attribute = twins.filter(|(_, name)| self.principal.attributes.has(name)).map(|twin| twin.0).collect();
         let blankets =
             catalog.facts.blankets.iter().filter(|all| all.kind == target.object.kind && self.includes(all.role));
         let held = self.given(target, |item| item.held(self.at)) | blankets.map(|all| all.privileges).collect();
-        catalog.vocabulary().with_implied(held) & valid
+        catalog.vocabulary().with_implied(held | of_superuser | by_attribute) & valid
     }
 
     /// What grants and absolute ownership give it, on the target and on the objects that pass theirs down to it.
     fn given(&self, target: Target<'_>, pick: impl Fn(&AclItem) -> Privileges) -> Privileges {
         let is_absolute = self.catalog.profile().rules.ownership == Ownership::Absolute;
         let on = |target: Target<'_>| {
+            let granted: Privileges =
+                target.levels().map(|level| self.gather(&target.object.acl, level, &pick)).collect();
             if is_absolute && self.owns(target.object) {
                 let kind = self.catalog.kind(target.object);
-                return kind.valid | kind.on_columns;
+                return granted | ((kind.valid | kind.on_columns) - self.catalog.vocabulary().barring);
             }
-            target.levels().map(|level| self.gather(&target.object.acl, level, &pick)).collect()
+            granted
         };
         on(target) | self.catalog.sources(target.object).map(|source| on(source.into())).collect()
     }
@@ -186,8 +224,16 @@ impl Rights<'_> {
     }
 
     pub fn require<'t>(&self, privilege: &str, target: impl Into<Target<'t>>) -> Result<()> {
-        let target = target.into();
+        let (target, privilege): (Target<'_>, _) = (target.into(), self.catalog.vocabulary().stand_in(privilege));
+        let has_columns = !self.catalog.kind(target.object).on_columns.is_empty();
+        let target = Target { column: target.column.filter(|_| has_columns), ..target };
         if self.holds(privilege, target) { Ok(()) } else { Err(self.denial(privilege, target)) }
+    }
+
+    /// Tests the gates on the way to what is in `parent`, but for the database's.
+    pub fn require_gates(&self, parent: ObjectId) -> Result<()> {
+        let mut around = self.catalog.ancestry(parent).filter(|above| !self.catalog.kind(above).is_database);
+        around.try_for_each(|above| self.catalog.kind(above).gate.iter().try_for_each(|gate| self.require(gate, above)))
     }
 
     pub fn require_owns(&self, object: &Object) -> Result<()> {
@@ -217,7 +263,13 @@ impl Rights<'_> {
             let lasting = vocabulary.with_implied(self.given(target, |item| item.held(Timestamp::END))) & valid;
             options |= if (lasting & vocabulary.delegating).is_empty() { Privileges::NONE } else { lasting };
         }
-        options & valid
+        vocabulary.spelled_out(options, self.catalog.kind(target.object)) & valid
+    }
+
+    /// Whether it has the grant option on a stored ALL, which the options on all its parts do not add up to.
+    pub fn may_grant_all(&self, object: &Object) -> bool {
+        let all = self.catalog.vocabulary().stored_all;
+        self.owns(object) || all.is_some_and(|all| self.options_in(&object.acl, None).contains(all))
     }
 
     /// The grant options that one level of an ACL gives it.

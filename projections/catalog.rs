@@ -1,5 +1,6 @@
 //! The catalog: every principal, object and grant as of one commit. Its maps are persistent, so a copy is free.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use imbl::{HashMap, OrdMap, OrdSet};
@@ -8,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::closure::GraphVersion;
 use super::vocabulary::KindId;
 use super::{KindInfo, Object, Principal, Privileges, Provenance, Requests, Stamp, Vocabulary};
+use crate::events::profile::RoleNames;
 use crate::events::{
     Code, DefaultGrant, DefaultsScope, Error, Head, Link, MemberOptions, Name, ObjectId, PrincipalId, Profile, Result,
     Timestamp, TypeRef,
@@ -168,9 +170,15 @@ impl Catalog {
         })
     }
 
+    /// A principal's name as it is kept.
+    pub fn folded<'n>(&self, name: &'n str) -> Cow<'n, str> {
+        let folds = self.profile().rules.role_names == RoleNames::Folded && name.contains(char::is_uppercase);
+        if folds { name.to_lowercase().into() } else { name.into() }
+    }
+
     /// PUBLIC has no name to find it by.
     pub fn principal_named(&self, name: &str) -> Option<&Principal> {
-        self.facts.principals.get(self.index.principal_names.get(name)?).map(Arc::as_ref)
+        self.facts.principals.get(self.index.principal_names.get(&*self.folded(name))?).map(Arc::as_ref)
     }
 
     pub fn require_principal(&self, name: &str) -> Result<&Principal> {
@@ -191,11 +199,18 @@ impl Catalog {
     /// Its name now or, if it was dropped, its last one.
     pub fn principal_name(&self, id: PrincipalId) -> &str {
         let live = self.facts.principals.get(&id).map(|principal| &principal.name);
-        live.or_else(|| self.facts.former.principals.get(&id)).map_or("?", |name| name)
+        let of_system = || self.profile().system_owner.as_ref().filter(|_| id == PrincipalId::SYSTEM);
+        live.or_else(|| self.facts.former.principals.get(&id)).or_else(of_system).map_or("?", |name| name)
+    }
+
+    /// Who the catalogs say owns the system's own objects.
+    pub fn system_owner(&self) -> PrincipalId {
+        if self.profile().system_owner.is_some() { PrincipalId::SYSTEM } else { PrincipalId::ROOT }
     }
 
     /// Every principal that has or ever had this name.
     pub fn principals_ever_named(&self, name: &str) -> Vec<PrincipalId> {
+        let name = &*self.folded(name);
         let key = |id| (Name::from(name), id);
         let former = self.facts.former.principal_names.range(key(PrincipalId::PUBLIC)..=key(PrincipalId::MAX));
         former.map(|entry| entry.1).chain(self.index.principal_names.get(name).copied()).collect()

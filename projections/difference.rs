@@ -4,7 +4,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Catalog, Ground, Object, Privileges, Rights, Target};
-use crate::events::property::SUPERUSER;
 use crate::events::{ColumnId, ObjectId, PrincipalId, Timestamp};
 
 #[derive(Clone, Copy)]
@@ -84,7 +83,7 @@ impl<'a> Side<'a> {
     }
 
     fn is_superuser(&self, id: PrincipalId) -> Option<bool> {
-        self.catalog.facts.principals.get(&id).map(|principal| principal.attributes.has(SUPERUSER))
+        self.catalog.facts.principals.get(&id).map(|principal| self.catalog.is_superuser(principal, self.at))
     }
 
     /// Everyone that the object's side of a check names.
@@ -173,6 +172,12 @@ impl Suspects<'_> {
         let mut pairs = std::mem::take(&mut self.pairs);
         for (this, other) in self.both_ways() {
             let catalog = this.catalog;
+            // An attribute may give a system privilege.
+            for principal in catalog.principals().filter(|_| !catalog.vocabulary().by_attribute.is_empty()) {
+                if !other.catalog.principal(principal.id).is_ok_and(|twin| twin.attributes == principal.attributes) {
+                    pairs.entry(principal.id).or_default().insert(ObjectId::SYSTEM);
+                }
+            }
             let is_new = |id| this.is_superuser(id) != other.is_superuser(id);
             let inherited = catalog.memberships().filter(|held| held.options.inherit && held.in_force(this.at));
             let joined = inherited.filter(|held| {

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::closure::walk;
-use super::{Catalog, Follow, Hold, Membership, Privilege, Privileges, Rights, Stamp, Target};
+use super::{Catalog, Follow, Hold, Membership, Principal, Privilege, Privileges, Rights, Stamp, Target};
 use crate::events::profile::Ownership;
 use crate::events::property::{ACL_UNKNOWN, LOGIN, NO_CONNECTIONS, SUPERUSER};
 use crate::events::{GrantKey, MemberOptions, Name, ObjectId, PrincipalId, Result, Timestamp};
@@ -35,12 +35,19 @@ pub enum Ground {
         role: PrincipalId,
         stamp: Stamp,
     },
+    /// The principal's own attribute, which gives this system privilege.
+    Attribute {
+        role: PrincipalId,
+        privilege: Privilege,
+        stamp: Stamp,
+    },
 }
 
 impl Ground {
     pub fn holder(&self) -> PrincipalId {
         match *self {
             Self::Superuser { role, .. } | Self::Owner { role, .. } | Self::Blanket { role, .. } => role,
+            Self::Attribute { role, .. } => role,
             Self::Grant { key, .. } => key.grantee,
         }
     }
@@ -49,13 +56,14 @@ impl Ground {
     pub fn source(&self) -> Option<ObjectId> {
         match *self {
             Self::Owner { on, .. } | Self::Grant { on, .. } => Some(on),
-            Self::Superuser { .. } | Self::Blanket { .. } => None,
+            Self::Superuser { .. } | Self::Blanket { .. } | Self::Attribute { .. } => None,
         }
     }
 
     pub fn stamp(&self) -> Stamp {
         match *self {
             Self::Superuser { stamp, .. } | Self::Owner { stamp, .. } | Self::Blanket { stamp, .. } => stamp,
+            Self::Attribute { stamp, .. } => stamp,
             Self::Grant { hold, .. } => hold.stamp,
         }
     }
@@ -72,6 +80,8 @@ pub struct Path {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Obstacle {
     NoLogin,
+    /// It holds this privilege, which bars it from logging in.
+    Barred(Name),
     NoConnections(ObjectId),
     /// It lacks this privilege on something that the object is inside.
     Gate(ObjectId, Name),
@@ -89,16 +99,24 @@ pub struct Explanation {
     pub obstacles: Vec<Obstacle>,
 }
 
+fn as_superuser(principal: &Principal) -> Option<Ground> {
+    principal.attributes.stamp(SUPERUSER).map(|stamp| Ground::Superuser { role: principal.id, stamp })
+}
+
 impl Catalog {
     /// Everything on the object's side that gives the privilege to someone, expired grants included.
     fn grounds(&self, privilege: Privilege, target: Target<'_>) -> Vec<Ground> {
         let object = target.object;
         let gives = |held: Privileges| self.vocabulary().with_implied(held).contains(privilege);
         let is_absolute = self.profile().rules.ownership == Ownership::Absolute;
-        let mut grounds = vec![];
+        let is_unasked = !self.vocabulary().barring.contains(privilege);
+        let admin = self.vocabulary().admin_role.filter(|_| is_unasked).and_then(|id| self.principal(id).ok());
+        let mut grounds = Vec::from_iter(admin.and_then(as_superuser));
         for source in [target].into_iter().chain(self.sources(object).map(Target::from)) {
             let (on, kind, stamp) = (source.object.id, self.kind(source.object), source.object.owned);
-            let owner = self.owner_of(source.object).filter(|_| is_absolute && gives(kind.valid | kind.on_columns));
+            let owner = self
+                .owner_of(source.object)
+                .filter(|_| is_absolute && is_unasked && gives(kind.valid | kind.on_columns));
             grounds.extend(owner.map(|role| Ground::Owner { on, role, stamp }));
             for (&key, item) in source.levels().flat_map(|level| source.object.acl.listed(level)) {
                 let holds = item.holds.iter().filter(|hold| gives(hold.privilege.into()));
@@ -152,7 +170,7 @@ impl Catalog {
     ) -> Result<Explanation> {
         let rights = self.rights_near(principal, at, target.object)?;
         let mut paths: Vec<_> =
-            rights.superuser_ground().map(|ground| Path { steps: vec![], ground }).into_iter().collect();
+            rights.own_grounds(privilege, target).map(|ground| Path { steps: vec![], ground }).collect();
         let mut is_cut_short = false;
         let usable = Subgraph::of(&rights, |step| Follow::Inherit.allows(step) && step.in_force(at));
         for ground in self.grounds_in_force(privilege, target, at) {
@@ -171,18 +189,29 @@ impl Catalog {
 }
 
 impl Rights<'_> {
+    /// Where the principal's own attribute makes it a superuser. A role of superusers is a ground on each object.
     pub fn superuser_ground(&self) -> Option<Ground> {
-        self.principal.attributes.stamp(SUPERUSER).map(|stamp| Ground::Superuser { role: self.principal.id, stamp })
+        as_superuser(self.principal).filter(|_| self.catalog.vocabulary().admin_role.is_none())
+    }
+
+    /// Those that lie in the principal's attributes, which its members do not inherit.
+    pub fn own_grounds(&self, privilege: Privilege, target: Target<'_>) -> impl Iterator<Item = Ground> + use<> {
+        let (vocabulary, role) = (self.catalog.vocabulary(), self.principal.id);
+        let twin =
+            vocabulary.by_attribute.iter().find(|twin| twin.0 == privilege && target.object.id == ObjectId::SYSTEM);
+        let stamp = twin.and_then(|(_, attribute)| self.principal.attributes.stamp(attribute));
+        self.superuser_ground().into_iter().chain(stamp.map(|stamp| Ground::Attribute { role, privilege, stamp }))
     }
 
     pub fn obstacles(&self, target: Target<'_>) -> Vec<Obstacle> {
         let can_log_in = self.principal.id == PrincipalId::PUBLIC || self.principal.attributes.has(LOGIN);
         let stands = |barrier: &Obstacle| match barrier {
             Obstacle::Gate(above, gate) => !self.catalog.object(*above).is_ok_and(|above| self.holds(gate, above)),
-            Obstacle::NoLogin | Obstacle::NoConnections(_) => true,
+            Obstacle::NoLogin | Obstacle::Barred(_) | Obstacle::NoConnections(_) => true,
         };
+        let bar = self.bar().map(|bar| Obstacle::Barred(self.catalog.vocabulary().name(bar).clone()));
         let barriers = self.catalog.barriers(target).into_iter().filter(stands);
-        (!can_log_in).then_some(Obstacle::NoLogin).into_iter().chain(barriers).collect()
+        (!can_log_in).then_some(Obstacle::NoLogin).into_iter().chain(bar).chain(barriers).collect()
     }
 }
 

@@ -287,6 +287,7 @@ impl Catalog {
             ObjectEvent::SubjectsSet { principals } => {
                 index.recount(facts.object_mut(id)?, |object| object.subjects.clone_from(principals));
             }
+            ObjectEvent::Used { .. } => facts.object_mut(id).map(drop)?,
             ObjectEvent::AclMarked { explicit } => facts.object_mut(id)?.acl_is_explicit = *explicit,
             ObjectEvent::Granted { key, privileges, grantable, until } => {
                 let hold = |privilege| Hold { privilege, grantable: *grantable, until: *until, stamp };

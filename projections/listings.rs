@@ -18,7 +18,7 @@ pub struct Holding<'a> {
 impl<'a> Holding<'a> {
     fn new(rights: Rights<'a>, privilege: Privilege, target: Target<'a>, grounds: &[Ground]) -> Self {
         let inherited = grounds.iter().filter(|ground| rights.includes(ground.holder())).copied();
-        let grounds = rights.superuser_ground().into_iter().chain(inherited).collect();
+        let grounds = rights.own_grounds(privilege, target).chain(inherited).collect();
         Self { rights, privilege, target, grounds }
     }
 }
@@ -39,7 +39,8 @@ impl Catalog {
         let for_everyone = grounds.iter().any(|ground| ground.holder() == PrincipalId::PUBLIC);
         let database = self.database_of(target.object.id).map(|database| database.id);
         let heirs = self.heirs(grounds.iter().map(Ground::holder), database);
-        let others = self.principals().filter(|principal| for_everyone || principal.attributes.has(SUPERUSER));
+        let anyone_may = for_everyone || target.object.id == ObjectId::SYSTEM;
+        let others = self.principals().filter(|principal| anyone_may || principal.attributes.has(SUPERUSER));
         let candidates: BTreeSet<_> = heirs.into_iter().chain(others.map(|principal| principal.id)).collect();
         let mut found = vec![];
         for &candidate in candidates.range(PrincipalId::ROOT..) {
@@ -62,6 +63,8 @@ impl Catalog {
             let covered = self.objects().filter(|object| anywhere.is_superuser || wholly.contains(&object.kind));
             candidates.extend(covered.map(|object| (object.id, object)));
         }
+        // An attribute may give a system privilege.
+        candidates.extend(self.object(ObjectId::SYSTEM).map(|system| (system.id, system)));
         let mentioned = anywhere.roles().chain(self.database_owner_role()).flat_map(|role| self.mentions(role));
         candidates.extend(mentioned.flat_map(|object| self.reach_of(object)).map(|object| (object.id, object)));
         Ok(candidates.into_values().collect())

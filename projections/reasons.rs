@@ -25,6 +25,7 @@ impl Catalog {
         match ground {
             Ground::Superuser { .. } => ("superuser", format!("{holder} is a superuser")),
             Ground::Owner { .. } => ("owner", format!("{holder} owns {}", around.as_deref().unwrap_or("it"))),
+            Ground::Attribute { .. } => ("option", format!("{holder} has the role option {}", name(privilege))),
             Ground::Blanket { .. } => ("built in", format!("{holder} has {} on every {kind}", name(privilege))),
             Ground::Grant { key, hold, .. }
                 if around.is_none() && Some(key.grantee) == target.object.owner && key.grantor == key.grantee =>

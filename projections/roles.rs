@@ -1,8 +1,8 @@
 //! The role views: what PostgreSQL shows in `pg_roles` and `pg_auth_members`.
 
-use super::Catalog;
-use crate::events::Timestamp;
-use crate::events::property::{BYPASSRLS, CREATEDB, CREATEROLE, INHERIT, LOGIN, REPLICATION, SUPERUSER};
+use super::{Catalog, Object, Privilege};
+use crate::events::property::{BYPASSRLS, CREATEDB, CREATEROLE, INHERIT, LOGIN, REPLICATION};
+use crate::events::{ObjectId, PrincipalId, Timestamp};
 
 /// A role and its attributes, as in `pg_roles`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,10 +46,10 @@ pub struct MembershipRow {
 
 impl Catalog {
     /// In order of creation.
-    pub fn role_rows(&self) -> impl Iterator<Item = RoleRow> {
-        self.principals().map(|role| RoleRow {
+    pub fn role_rows(&self, at: Timestamp) -> impl Iterator<Item = RoleRow> {
+        self.principals().map(move |role| RoleRow {
             name: role.name.to_string(),
-            superuser: role.attributes.has(SUPERUSER),
+            superuser: self.is_superuser(role, at),
             inherit: role.attributes.has(INHERIT),
             create_role: role.attributes.has(CREATEROLE),
             create_database: role.attributes.has(CREATEDB),
@@ -57,6 +57,27 @@ impl Catalog {
             replication: role.attributes.has(REPLICATION),
             bypass_row_security: role.attributes.has(BYPASSRLS),
         })
+    }
+
+    /// Grantee, privilege and option, for each grant in force. Where superusers are listed on every object, they and
+    /// the owner have one row each, whatever is stored for them.
+    pub fn grant_rows(&self, object: &Object, at: Timestamp) -> Vec<(PrincipalId, Privilege, bool)> {
+        let vocabulary = self.vocabulary();
+        let mut rows = vec![];
+        if let Some((admin, all)) = vocabulary.admin_role.zip(vocabulary.stored_all)
+            && object.id != ObjectId::SYSTEM
+        {
+            let owner = object.owner.filter(|&owner| !vocabulary.is_listed_everywhere(owner));
+            rows.extend([admin, PrincipalId::ROOT].into_iter().chain(owner).map(|grantee| (grantee, all, true)));
+        }
+        let implicit = rows.len();
+        for (key, item) in object.acl.listed(None) {
+            if rows[..implicit].iter().all(|row| row.0 != key.grantee) {
+                let holds = item.holds.iter().filter(|hold| hold.in_force(at));
+                rows.extend(holds.map(|hold| (key.grantee, hold.privilege, hold.grantable)));
+            }
+        }
+        rows
     }
 
     /// Those in force.

@@ -65,6 +65,8 @@ impl Catalog {
             (Cause::Template, _) => "template database".into(),
             (Cause::Cascade(from), _) => format!("cascade from {}", self.principal_name(from)),
             (Cause::TableRevoke, _) => "revoke on the table".into(),
+            (Cause::Absorbed, _) => "absorbed by ALL".into(),
+            (Cause::Split, _) => "rest of ALL".into(),
             (Cause::Dependency, _) => "dependency".into(),
         }
     }
@@ -260,6 +262,11 @@ impl<'a> Writer<'a> {
                 self.say("altered", format!("applies to {}", names.join(", ")));
             }
             ObjectEvent::AclMarked { explicit: _ } => {}
+            ObjectEvent::Used { by, operation, privileges } => {
+                self.to(*by);
+                self.entry.privileges = privileges.clone();
+                self.say("used", &**operation);
+            }
             ObjectEvent::Granted { key, privileges, grantable, until } => {
                 let option = if *grantable { "with grant option, " } else { "" };
                 let detail = format!("{option}{}{}", describe_end(*until), self.grant(id, key, privileges));

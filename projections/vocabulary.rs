@@ -4,8 +4,9 @@ use std::ops::{BitAnd, BitOr, BitOrAssign, Deref, Sub};
 
 use serde::{Deserialize, Serialize};
 
-use crate::events::profile::{Kind, Ownership};
-use crate::events::{Code, Error, Name, Profile, Result};
+use crate::events::profile::{All, Kind, Ownership, Superusers};
+use crate::events::property::SUPERUSER;
+use crate::events::{Code, Error, Name, PrincipalId, Profile, Result};
 
 /// A row of the profile's table of privileges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -121,7 +122,15 @@ pub struct Vocabulary {
     implications: Vec<(Privilege, Privileges)>,
     /// Those that delegate, or imply one that does.
     pub delegating: Privileges,
-    /// Whether any kind does.
+    /// ALL itself, where it is stored.
+    pub stored_all: Option<Privilege>,
+    /// Those that bar their holder from logging in.
+    pub barring: Privileges,
+    /// Each system privilege that an attribute gives, with that attribute.
+    pub by_attribute: Vec<(Privilege, Name)>,
+    /// The role whose members are superusers, where there is one.
+    pub admin_role: Option<PrincipalId>,
+    /// Whether any kind passes its privileges down.
     pub passes_down: bool,
     /// Whether owning an object gives privileges on ownerless ones inside it.
     pub lends_owners: bool,
@@ -149,8 +158,24 @@ impl Vocabulary {
         let is_ownerless = |kind: &Kind| !kind.has_owner && !kind.privileges.is_empty();
         let lends_owners = profile.rules.ownership == Ownership::Absolute && profile.kinds.iter().any(is_ownerless);
         let (kinds, implications, delegating) = Default::default();
-        let mut this =
-            Self { profile, has_plain_memberships, kinds, implications, delegating, passes_down, lends_owners };
+        let rows = || (0..).map(Privilege).zip(&profile.privileges);
+        let is_admin = |attributes: &[(Name, _)]| {
+            profile.rules.superusers == Superusers::Members && attributes.iter().any(|(name, _)| **name == *SUPERUSER)
+        };
+        let mut roles = (PrincipalId::ROOT.0..).map(PrincipalId).zip(&profile.roles);
+        let mut this = Self {
+            stored_all: rows().find(|(_, row)| profile.rules.all == All::Stored && *row.name == *"ALL").map(|it| it.0),
+            barring: rows().filter(|(_, row)| row.bars_login).map(|(privilege, _)| privilege).collect(),
+            by_attribute: rows().filter_map(|(privilege, row)| Some((privilege, row.attribute.clone()?))).collect(),
+            admin_role: roles.find(|(_, role)| is_admin(&role.attributes)).map(|(id, _)| id),
+            profile,
+            has_plain_memberships,
+            kinds,
+            implications,
+            delegating,
+            passes_down,
+            lends_owners,
+        };
         let lacking = this.profile.editions_of(version).map(|edition| this.bits(&edition.lacks_privileges));
         let lacking = lacking.collect::<Result<Privileges>>()?;
         let rows = || (0..).map(Privilege).zip(&this.profile.privileges);
@@ -229,6 +254,27 @@ impl Vocabulary {
     pub fn writes(&self, kind: &KindInfo) -> Privileges {
         let passive = ["SELECT", "USAGE", "EXECUTE"].into_iter().chain(kind.gate.as_deref());
         kind.valid - kind.for_public - passive.filter_map(|name| self.privilege(name)).collect()
+    }
+
+    /// With a stored ALL replaced by what it covers on the kind.
+    pub fn spelled_out(&self, held: Privileges, kind: &KindInfo) -> Privileges {
+        self.stored_all.filter(|&all| held.contains(all)).map_or(held, |all| (held - all.into()) | kind.all)
+    }
+
+    /// What a statement needs here in place of a privilege that the profile may lack.
+    pub fn stand_in<'a>(&'a self, name: &'a str) -> &'a str {
+        let mut rows = self.profile.privileges.iter();
+        rows.find(|row| row.stands_for.iter().any(|other| **other == *name)).map_or(name, |row| &row.name)
+    }
+
+    /// Whether the principal is listed with ALL on every object, and can lose none of it.
+    pub fn is_listed_everywhere(&self, principal: PrincipalId) -> bool {
+        self.admin_role.is_some_and(|admin| [admin, PrincipalId::ROOT].contains(&principal))
+    }
+
+    /// Who owns an object that arrives without an owner.
+    pub fn fallback_owner(&self) -> PrincipalId {
+        self.admin_role.unwrap_or(PrincipalId::ROOT)
     }
 
     pub fn kinds(&self) -> &[KindInfo] {

@@ -7,10 +7,13 @@
 use super::cursor::Cursor;
 use super::export::Exporter;
 use super::select::relations::Relation;
+use super::session::masked;
 use super::statement::Statement;
-use super::system::{SystemRelation, system_relation};
-use super::{postgres, xtdb};
+use super::system::{BuiltinType, SystemRelation, system_relation};
+use super::types::builtin_type;
+use super::{cockroach, postgres, xtdb};
 use crate::events::{Code, Error, Profile, Result};
+use crate::projections::Catalog;
 
 pub struct Dialect {
     pub name: &'static str,
@@ -23,6 +26,30 @@ pub struct Dialect {
     pub relations: &'static [&'static [Relation]],
     /// Those of PostgreSQL's that it does without.
     pub lacks: &'static [&'static str],
+    pub habits: Habits,
+}
+
+/// Where a dialect differs in what all share.
+pub struct Habits {
+    /// A refused statement as the log of denials keeps it.
+    pub mask: fn(&str) -> String,
+    /// Its own names for built-in types, each with the name in `pg_type`.
+    pub type_aliases: &'static [(&'static str, &'static str)],
+    /// The error for asking about a privilege that the object's kind does not have.
+    pub wrong_level: Code,
+}
+
+impl Habits {
+    pub const USUAL: Self = Self { mask: masked, type_aliases: &[], wrong_level: Code::BAD_VALUE };
+
+    pub fn builtin_type(&self, name: &str) -> Option<&'static BuiltinType> {
+        builtin_type(self.type_aliases.iter().find(|alias| alias.0 == name).map_or(name, |alias| alias.1))
+    }
+}
+
+/// A host's own profile has no dialect, and the usual habits.
+pub fn habits_of(catalog: &Catalog) -> &'static Habits {
+    dialect_of(catalog.profile()).map_or(&Habits::USUAL, |dialect| &dialect.habits)
 }
 
 impl Dialect {
@@ -37,7 +64,7 @@ impl Dialect {
     }
 }
 
-static DIALECTS: &[&Dialect] = &[&postgres::DIALECT, &xtdb::DIALECT];
+static DIALECTS: &[&Dialect] = &[&postgres::DIALECT, &cockroach::DIALECT, &xtdb::DIALECT];
 
 pub fn dialect_of(profile: &Profile) -> Result<&'static Dialect> {
     DIALECTS.iter().copied().find(|dialect| *dialect.name == *profile.dialect).ok_or_else(|| {

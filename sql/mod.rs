@@ -2,6 +2,7 @@
 
 pub mod ast;
 pub mod audit;
+mod cockroach;
 pub mod cursor;
 pub mod dialect;
 pub mod export;

@@ -1,15 +1,17 @@
 //! Looks names up as a session would: along its search path, and only in schemas that it may use.
 
-use super::dialect::dialect_of;
+use super::dialect::{dialect_of, habits_of};
 use super::signature::{Argument, Mode, RoutineName};
 use super::state::SessionState;
 use super::system::{SystemRelation, system_relation};
 use super::types::{TypeSyntax, builtin_type};
+use crate::events::profile::Lookup;
 use crate::events::property::ACL_UNKNOWN;
 use crate::events::{Code, Error, LinkKind, Name, ObjectId, Result, Timestamp, TypeName, TypeRef};
 use crate::projections::{Catalog, Object, Rights, closest, quote};
 
 pub const PG_CATALOG: &str = "pg_catalog";
+pub const DEFAULT_SCHEMA: &str = "public";
 pub const PG_TEMP: &str = "pg_temp";
 
 #[derive(Clone, Copy, Debug)]
@@ -53,16 +55,24 @@ impl<'a> Scope<'a> {
 
     /// A schema of the current database. No privilege is needed to name the schema itself.
     pub fn schema(&self, name: &str) -> Result<&'a Object> {
-        self.catalog.child(self.state.database, "schema", name).ok_or_else(|| {
+        self.schema_in(self.state.database, name)
+    }
+
+    pub fn schema_in(&self, database: ObjectId, name: &str) -> Result<&'a Object> {
+        self.catalog.child(database, "schema", name).ok_or_else(|| {
             let error = Error::new(Code::NO_SCHEMA, format!("schema \"{name}\" does not exist"));
-            let schemas =
-                self.catalog.children(self.state.database).filter(|child| *self.catalog.kind(child).name == *"schema");
+            let schemas = self.catalog.children(database).filter(|child| *self.catalog.kind(child).name == *"schema");
             suggest(error, self.catalog, name, schemas)
         })
     }
 
+    fn is_open(&self) -> bool {
+        self.catalog.profile().rules.lookup == Lookup::Open
+    }
+
     fn may_use(&self, schema: &Object) -> bool {
         self.state.is_trusted
+            || self.is_open()
             || self.catalog.kind(schema).gate.as_ref().is_none_or(|gate| self.rights.holds(gate, schema))
     }
 
@@ -96,6 +106,8 @@ impl<'a> Scope<'a> {
     pub fn qualify<'p>(&self, path: &'p [Name]) -> Result<(Option<&'p str>, &'p Name)> {
         match path {
             [name] => Ok((None, name)),
+            [_, name] if self.other_database(path)?.is_some() => Ok((Some(DEFAULT_SCHEMA), name)),
+            [_, schema, name] if self.is_open() => Ok((Some(schema), name)),
             [schema, name] => Ok((Some(schema), name)),
             [database, schema, name] if *database == self.database()?.name => Ok((Some(schema), name)),
             [_, _, _] => Err(Error::new(Code::NOT_SUPPORTED, format!("{} is in another database", spell_path(path)))),
@@ -103,7 +115,31 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// Where a name is looked for.
+    /// The database that a name gives, where it may give any. In `a.b`, what is no schema is a database.
+    fn other_database(&self, path: &[Name]) -> Result<Option<&'a Object>> {
+        let is_schema = |name: &str| [PG_TEMP, "grantlog"].contains(&name) || self.schema(name).is_ok();
+        match path {
+            _ if !self.is_open() => Ok(None),
+            [schema, _] if is_schema(schema) => Ok(None),
+            [database, _] | [database, _, _] => self.catalog.require_database(database).map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    /// The database in which a name is looked for.
+    pub fn database_for(&self, path: &[Name]) -> Result<ObjectId> {
+        Ok(self.other_database(path)?.map_or(self.state.database, |database| database.id))
+    }
+
+    /// The schemas in which a name is looked for.
+    pub fn schemas_along(&self, path: &[Name]) -> Result<Vec<&'a Object>> {
+        match (self.other_database(path)?, self.qualify(path)?.0) {
+            (Some(database), Some(schema)) => Ok(vec![self.schema_in(database.id, schema)?]),
+            (_, schema) => self.schemas_for(schema),
+        }
+    }
+
+    /// Where a name of the current database is looked for.
     pub fn schemas_for(&self, schema: Option<&str>) -> Result<Vec<&'a Object>> {
         schema.map_or_else(|| Ok(self.searched_schemas()), |name| Ok(vec![self.usable_schema(name)?]))
     }
@@ -111,7 +147,7 @@ impl<'a> Scope<'a> {
     /// The schema in which an object of this name would be created.
     pub fn creation_schema(&self, path: &[Name]) -> Result<&'a Object> {
         match self.qualify(path)?.0 {
-            Some(schema) => self.schema(schema),
+            Some(schema) => self.schema_in(self.database_for(path)?, schema),
             None => (self.listed_schemas().first().copied())
                 .ok_or_else(|| Error::new(Code::NO_SCHEMA, "no schema has been selected to create in")),
         }
@@ -132,7 +168,7 @@ impl<'a> Scope<'a> {
         if let Some(system) = schema.filter(is_virtual).and_then(|schema| dialect.system_relation(schema, name)) {
             return Ok(Some(Relation::System(system, None)));
         }
-        let found = self.schemas_for(schema)?.into_iter().find_map(|schema| {
+        let found = self.schemas_along(path)?.into_iter().find_map(|schema| {
             let object = self.catalog.child(schema.id, "relation", name);
             let system = dialect.system_relation(&schema.name, name).map(|system| Relation::System(system, object));
             system.or(object.map(Relation::Stored))
@@ -151,8 +187,8 @@ impl<'a> Scope<'a> {
     }
 
     fn not_found(&self, error: Error, path: &[Name], namespace: &str) -> Error {
-        let Ok((schema, name)) = self.qualify(path) else { return error };
-        let schemas = self.schemas_for(schema).unwrap_or_default();
+        let Ok((_, name)) = self.qualify(path) else { return error };
+        let schemas = self.schemas_along(path).unwrap_or_default();
         let objects = schemas.iter().flat_map(|schema| self.catalog.children(schema.id));
         suggest(error, self.catalog, name, objects.filter(|object| *self.catalog.kind(object).namespace == *namespace))
     }
@@ -178,10 +214,12 @@ impl<'a> Scope<'a> {
     /// A type, a table's row type, or an array of either. One that may be an extension's is opaque.
     pub fn data_type(&self, syntax: &TypeSyntax) -> Result<TypeRef> {
         let (schema, name) = self.qualify(&syntax.path)?;
-        if let Some(builtin) = builtin_type(name).filter(|_| schema.is_none_or(|schema| schema == PG_CATALOG)) {
+        if let Some(builtin) =
+            habits_of(self.catalog).builtin_type(name).filter(|_| schema.is_none_or(|schema| schema == PG_CATALOG))
+        {
             return Ok(builtin.reference(syntax.array));
         }
-        let schemas = self.schemas_for(schema)?;
+        let schemas = self.schemas_along(&syntax.path)?;
         let named = |name: &str, array: bool| {
             schemas.iter().find_map(|schema| {
                 let builtin = builtin_type(name).filter(|_| &*schema.name == PG_CATALOG);
@@ -218,10 +256,10 @@ impl<'a> Scope<'a> {
 
     /// The routines that a name can mean. One hides those with its signature that come later on the path.
     pub fn routines(&self, path: &[Name]) -> Result<Vec<&'a Object>> {
-        let (schema, name) = self.qualify(path)?;
+        let (_, name) = self.qualify(path)?;
         let mut found: Vec<&Object> = vec![];
         for routine in
-            self.schemas_for(schema)?.iter().flat_map(|schema| self.catalog.overloads(schema.id, "function", name))
+            self.schemas_along(path)?.iter().flat_map(|schema| self.catalog.overloads(schema.id, "function", name))
         {
             if found.iter().all(|earlier| earlier.signature != routine.signature) {
                 found.push(routine);

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use super::stored_all::{self, Held, Terms};
 use super::{Decision, require_sets_defaults};
 use crate::actors::{Action, DefaultsChange, Situation};
-use crate::events::profile::{Grantors, Ownership};
+use crate::events::profile::{Defaults, Grantors, Ownership};
 use crate::events::{
     Cause, Code, DefaultGrant, DefaultsScope, Error, GrantKey, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId,
-    Result,
+    Result, Timestamp,
 };
 use crate::projections::{Catalog, KindInfo, Principal, Privilege, Privileges};
 
@@ -45,6 +46,48 @@ pub fn stock_grants(catalog: &Catalog, kind: &KindInfo, owner: PrincipalId) -> V
     listed(catalog, &stock(catalog, kind, owner))
 }
 
+/// What a set of default privileges holds until someone changes it. One for a schema, or for all roles, only adds to
+/// the creator's set for the whole database.
+fn usual(catalog: &Catalog, creator: PrincipalId, scope: &DefaultsScope) -> Result<Table> {
+    if scope.schema.is_some() || creator == PrincipalId::PUBLIC {
+        return Ok(Table::new());
+    }
+    let mut table = stock(catalog, catalog.vocabulary().kind_named(&scope.family)?, creator);
+    let own = catalog.vocabulary().stored_all.filter(|_| catalog.profile().rules.defaults == Defaults::AddToOwner);
+    table.extend(own.map(|all| ((creator, all), true)));
+    Ok(table)
+}
+
+pub fn usual_defaults(catalog: &Catalog, creator: PrincipalId, scope: &DefaultsScope) -> Result<Vec<DefaultGrant>> {
+    usual(catalog, creator, scope).map(|table| listed(catalog, &table))
+}
+
+/// Changes one grantee's rows.
+fn edit(
+    catalog: &Catalog,
+    kind: &KindInfo,
+    table: &mut Table,
+    grantee: PrincipalId,
+    action: Action,
+    asked: Privileges,
+) {
+    if let Some(all) = catalog.vocabulary().stored_all {
+        let own = table.extract_if(.., |key, _| key.0 == grantee);
+        let mut held: Held = own.map(|(key, grantable)| (key.1, Terms { grantable, end: Timestamp::END })).collect();
+        stored_all::apply(&mut held, all, kind, action, asked);
+        return table.extend(held.into_iter().map(|(privilege, terms)| ((grantee, privilege), terms.grantable)));
+    }
+    for key in asked.iter().map(|privilege| (grantee, privilege)) {
+        match action {
+            Action::Grant { grantable, .. } => *table.entry(key).or_default() |= grantable,
+            Action::Revoke { only_option: true, .. } => {
+                drop(table.entry(key).and_modify(|grantable| *grantable = false))
+            }
+            Action::Revoke { only_option: false, .. } => drop(table.remove(&key)),
+        }
+    }
+}
+
 pub fn change(
     situation: &Situation<'_>,
     creator: &Principal,
@@ -62,22 +105,19 @@ pub fn change(
             format!("a {} is in no schema, so IN SCHEMA does not apply", kind.name),
         ));
     }
-    // A set for one schema only adds to the set for the whole database.
-    let usual = if scope.schema.is_some() { Table::new() } else { stock(catalog, kind, creator.id) };
+    let usual = usual(catalog, creator.id, &scope)?;
     let old =
         catalog.defaults_of(creator.id, &scope).map_or_else(|| Ok(usual.clone()), |grants| table(catalog, grants))?;
     let mut new = old.clone();
-    for key in grantees.into_iter().flat_map(|grantee| privileges.iter().map(move |privilege| (grantee, privilege))) {
+    for grantee in grantees {
         match action {
             Action::Grant { until: Some(_), .. } => {
                 return Err(Error::new(Code::NOT_SUPPORTED, "default privileges cannot expire"));
             }
-            Action::Grant { grantable: true, .. } if key.0 == PrincipalId::PUBLIC => {
+            Action::Grant { grantable: true, .. } if grantee == PrincipalId::PUBLIC => {
                 return Err(Error::new(Code::INVALID_GRANT, "grant options can be given only to roles, not to PUBLIC"));
             }
-            Action::Grant { grantable, until: None } => *new.entry(key).or_default() |= grantable,
-            Action::Revoke { only_option: true, .. } => drop(new.entry(key).and_modify(|grantable| *grantable = false)),
-            Action::Revoke { only_option: false, .. } => drop(new.remove(&key)),
+            _ => edit(catalog, kind, &mut new, grantee, action, privileges),
         }
     }
     let grants = (new != usual).then(|| listed(catalog, &new));
@@ -94,17 +134,27 @@ pub(super) fn first_grants(
     let usual = stock(catalog, kind, owner);
     let mut first = usual.clone();
     if let Some(database) = catalog.database_of(parent).filter(|_| !kind.valid.is_empty()) {
-        let set = |schema| {
+        let set = |creator, schema| {
             let scope = DefaultsScope { database: database.id, schema, family: kind.family.clone() };
-            catalog.defaults_of(owner, &scope).map(|grants| table(catalog, grants)).transpose()
+            catalog.defaults_of(creator, &scope).map(|grants| table(catalog, grants)).transpose()
         };
-        first = set(None)?.unwrap_or(first);
-        for (key, grantable) in set(Some(parent))?.unwrap_or_default() {
-            *first.entry(key).or_default() |= grantable;
-        }
-        // PostgreSQL takes defaults that leave nothing at all for no defaults.
-        if first.is_empty() {
-            first = usual.clone();
+        let add = |first: &mut Table, more: Option<Table>| {
+            for ((grantee, privilege), grantable) in more.unwrap_or_default() {
+                edit(catalog, kind, first, grantee, Action::Grant { grantable, until: None }, privilege.into());
+            }
+        };
+        first = set(owner, None)?.unwrap_or(first);
+        add(&mut first, set(owner, Some(parent))?);
+        match catalog.profile().rules.defaults {
+            // PostgreSQL takes defaults that leave nothing at all for no defaults.
+            Defaults::Replace if first.is_empty() => first = usual.clone(),
+            Defaults::Replace => {}
+            Defaults::AddToOwner => {
+                first.retain(|key, _| key.0 != owner);
+                add(&mut first, set(PrincipalId::PUBLIC, None)?);
+                add(&mut first, set(PrincipalId::PUBLIC, Some(parent))?);
+                first.retain(|key, _| !catalog.vocabulary().is_listed_everywhere(key.0));
+            }
         }
     }
     let mut groups = BTreeMap::<_, Privileges>::new();

@@ -42,6 +42,9 @@ pub fn change(situation: &Situation<'_>, object: &Object, change: &PrivilegeChan
             format!("{} has no privilege {}", catalog.describe(object.id), catalog.vocabulary().list(foreign));
         return Err(Error::new(Code::INVALID_GRANT, message.trim_end()));
     }
+    if let Some(all) = catalog.vocabulary().stored_all {
+        return super::stored_all::change(situation, object, all, change);
+    }
     let siblings = catalog.vocabulary().kinds().iter().filter(|other| other.namespace == kind.namespace);
     let request = Request {
         situation,

@@ -27,7 +27,7 @@ fn grantor(
     if role.attributes.has(SUPERUSER) && !rights.is_superuser {
         return Err(refusal(&rights.principal.name, "SUPERUSER"));
     }
-    if !rights.administers(role.id) {
+    if !rights.administers(role.id) && !situation.caller.is_trusted {
         return Err(refusal(&rights.principal.name, "ADMIN"));
     }
     let admin_for = |from| catalog.admin_of(role.id, from, Follow::Inherit, situation.at);
@@ -173,6 +173,13 @@ pub fn remove(situation: &Situation<'_>, role: &Principal, change: &MemberChange
     let catalog = situation.catalog;
     let grantor = grantor(situation, role, change.grantor, false)?;
     let are_plain = require_options_exist(catalog, change)?;
+    if catalog.vocabulary().admin_role == Some(role.id) && change.members.contains(&PrincipalId::ROOT) {
+        let root = catalog.principal_name(PrincipalId::ROOT);
+        return Err(Error::new(
+            Code::INVALID_GRANT,
+            format!("{root} must keep \"{}\" and its ADMIN option", role.name),
+        ));
+    }
     let (mut removal, mut notices) = (Removal::new(catalog, role.id), vec![]);
     for &member in &change.members {
         let any = are_plain.then(|| plain_membership(catalog, role.id, member)).flatten();

@@ -6,10 +6,11 @@ mod grant;
 mod membership;
 mod object;
 mod role;
+mod stored_all;
 
-pub use defaults::{first_grantor, stock_grants};
+pub use defaults::{first_grantor, stock_grants, usual_defaults};
 pub use object::{may_create, may_drop, require_free, require_switch};
-pub use role::{require_inherits, require_manages, require_sets_defaults};
+pub use role::{may_create_role, refuse_dropping_builtin, require_inherits, require_manages, require_sets_defaults};
 
 use super::{ObjectCommand, PrincipalCommand, Situation};
 use crate::events::{Cause, Code, Error, Notice, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Result};

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashSet};
 use super::defaults::first_grants;
 use super::{Decision, denied};
 use crate::actors::{Alteration, NewObject, Situation};
-use crate::events::profile::{Need, Ownership, Transfer, is_reserved};
-use crate::events::property::SUPERUSER;
+use crate::events::profile::{Lookup, Need, Ownership, Transfer, is_reserved};
+use crate::events::property::{BUILTIN, SUPERUSER};
 use crate::events::{
     Cause, Code, Error, LinkKind, Name, ObjectEvent, ObjectId, PrincipalId, Result, TypeName, TypeRef,
 };
@@ -28,8 +28,16 @@ pub fn may_create(rights: &Rights<'_>, kind: &KindInfo, parent: ObjectId) -> Res
         Need::Superuser => with_attribute(SUPERUSER),
         Need::Attribute(attribute) => with_attribute(attribute),
         Need::OnParent(privilege) => rights.require(privilege, rights.catalog.object(parent)?),
+        Need::OnParentAndDatabase(privilege) => {
+            rights.require(privilege, rights.catalog.object(parent)?)?;
+            require_on_database(rights, privilege, parent)
+        }
         Need::OwnParent => rights.require_owns(rights.catalog.object(parent)?),
     }
+}
+
+fn require_on_database(rights: &Rights<'_>, privilege: &str, inside: ObjectId) -> Result<()> {
+    rights.catalog.database_of(inside).map_or(Ok(()), |database| rights.require(privilege, database))
 }
 
 pub fn may_drop(rights: &Rights<'_>, object: &Object) -> Result<()> {
@@ -38,9 +46,12 @@ pub fn may_drop(rights: &Rights<'_>, object: &Object) -> Result<()> {
         return Ok(());
     }
     match &catalog.kind(object).dropped_with {
-        Some(privilege) if !rights.owns(object) => rights.require(privilege, object),
-        _ => rights.require_owns(object),
+        Some(privilege) if !rights.owns(object) => rights.require(privilege, object)?,
+        _ => rights.require_owns(object)?,
     }
+    let contents = if catalog.kind(object).guards_contents { catalog.descendants(object.id) } else { vec![] };
+    let mut guarded = contents.into_iter().filter(|inner| catalog.kind(inner).dropped_with.is_some());
+    guarded.try_for_each(|inner| may_drop(rights, inner))
 }
 
 /// Giving an object to a role that one cannot become would plant things in that role's name.
@@ -77,6 +88,29 @@ fn refuse_reserved(situation: &Situation<'_>, kind: &KindInfo, name: &str) -> Re
 fn may_build_on(rights: &Rights<'_>, base: ObjectId) -> Result<()> {
     let base = rights.catalog.acl_holder(rights.catalog.object(base)?);
     rights.catalog.kind(base).used_with.as_ref().map_or(Ok(()), |privilege| rights.require(privilege, base))
+}
+
+/// A database could not be dropped or exported on its own if another's objects were built on it.
+fn refuse_links_out(catalog: &Catalog, parent: ObjectId, alterations: &[Alteration]) -> Result<()> {
+    let database = |id| catalog.database_of(id).map(|database| database.id);
+    for alteration in alterations.iter().filter(|_| catalog.profile().rules.lookup == Lookup::Open) {
+        if let Alteration::Link(link) = alteration
+            && database(link.target) != database(parent)
+        {
+            let message =
+                format!("{} is in another database, so nothing here can be built on it", catalog.describe(link.target));
+            return Err(Error::new(Code::NOT_SUPPORTED, message));
+        }
+    }
+    Ok(())
+}
+
+/// Not even a superuser owns what belongs to the system, where that is an owner of its own.
+pub(super) fn refuse_systems_own(catalog: &Catalog, id: ObjectId) -> Result<()> {
+    if catalog.profile().system_owner.is_some() && catalog.object(id)?.properties.has(BUILTIN) {
+        return Err(denied(format!("permission denied: {} belongs to the system", catalog.describe(id))));
+    }
+    Ok(())
 }
 
 /// The events of some alterations, leaving out those that change nothing. `object` is `None` for a new one.
@@ -127,8 +161,12 @@ fn details(rights: &Rights<'_>, object: Option<&Object>, alterations: Vec<Altera
 pub fn create(situation: &Situation<'_>, new: NewObject) -> Decided {
     let (catalog, rights) = (situation.catalog, situation.rights()?);
     let NewObject { kind, parent, name, signature, owner, details: alterations } = new;
-    let (row, owner) = (catalog.vocabulary().kind_named(&kind)?, owner.unwrap_or(situation.caller.user));
+    let has_no_author = situation.caller.is_trusted && situation.caller.user == PrincipalId::ROOT;
+    let creator = if has_no_author { catalog.vocabulary().fallback_owner() } else { situation.caller.user };
+    let (row, owner) = (catalog.vocabulary().kind_named(&kind)?, owner.unwrap_or(creator));
     may_create(&rights, row, parent)?;
+    refuse_systems_own(catalog, parent)?;
+    refuse_links_out(catalog, parent, &alterations)?;
     require_switch(&rights, owner)?;
     refuse_reserved(situation, row, &name)?;
     let details = details(&rights, None, alterations)?;
@@ -142,6 +180,7 @@ pub fn create(situation: &Situation<'_>, new: NewObject) -> Decided {
 pub fn alter(situation: &Situation<'_>, object: &Object, alterations: Vec<Alteration>) -> Decided {
     let rights = situation.rights()?;
     rights.require_owns(object)?;
+    refuse_links_out(situation.catalog, object.id, &alterations)?;
     details(&rights, Some(object), alterations).map(Decision::asked)
 }
 
@@ -150,6 +189,7 @@ pub fn change_owner(situation: &Situation<'_>, object: &Object, to: PrincipalId,
     if needs == Some(Transfer::Superusers) && !(rights.is_superuser && receiver.is_superuser) {
         return Err(denied(format!("only a superuser can own {}", catalog.describe(object.id))));
     }
+    refuse_systems_own(catalog, object.id)?;
     let Some(from) = object.owner.filter(|&from| from != to) else { return Ok(Decision::nothing()) };
     if let Some(needs) = needs.filter(|_| !rights.is_superuser) {
         rights.require_owns(object)?;
@@ -157,13 +197,18 @@ pub fn change_owner(situation: &Situation<'_>, object: &Object, to: PrincipalId,
             require_switch(&rights, to)?;
         }
         match needs {
-            Transfer::Free | Transfer::Superusers | Transfer::Gift => {}
+            Transfer::Free | Transfer::Superusers | Transfer::Gift | Transfer::ReceiverHolds => {}
             Transfer::GiverCreates => may_create(&rights, catalog.kind(object), object.parent)?,
             Transfer::ReceiverCreates => may_create(&receiver, catalog.kind(object), object.parent)?,
             Transfer::ReceiverUses => {
                 object.links_of(LinkKind::Uses).try_for_each(|link| may_build_on(&receiver, link.target))?
             }
         }
+    }
+    if let (Some(Transfer::ReceiverHolds), Need::OnParent(privilege) | Need::OnParentAndDatabase(privilege)) =
+        (needs, &catalog.kind(object).create)
+    {
+        receiver.require(privilege, catalog.object(object.parent)?)?;
     }
     // An absolute owner's rights are in no ACL, so what it was granted stays its own.
     let has_grants = catalog.profile().rules.ownership == Ownership::Revocable
@@ -175,13 +220,19 @@ pub fn change_owner(situation: &Situation<'_>, object: &Object, to: PrincipalId,
 pub fn rename(situation: &Situation<'_>, object: &Object, to: Name) -> Decided {
     let (catalog, rights) = (situation.catalog, situation.rights()?);
     let kind = catalog.kind(object);
-    rights.require_owns(object)?;
+    match &kind.renamed_with {
+        Some(privilege) => {
+            may_drop(&rights, object).and_then(|()| require_on_database(&rights, privilege, object.id))?
+        }
+        None => rights.require_owns(object)?,
+    }
+    refuse_systems_own(catalog, object.id)?;
     if kind.rename_as_create {
         may_create(&rights, kind, object.parent)?;
     }
     refuse_reserved(situation, kind, &to)?;
     require_free(catalog, kind, object.parent, &to, object.signature.as_deref())?;
-    if Some(object.id) == situation.caller.database {
+    if Some(object.id) == situation.caller.database && catalog.profile().rules.lookup == Lookup::Gated {
         return Err(Error::new(Code::NOT_SUPPORTED, "the current database cannot be renamed"));
     }
     Ok(Decision::asked([ObjectEvent::Renamed { to }]))
@@ -191,6 +242,7 @@ pub fn move_to(situation: &Situation<'_>, object: &Object, to: ObjectId) -> Deci
     let (catalog, rights) = (situation.catalog, situation.rights()?);
     let kind = catalog.kind(object);
     may_create(&rights, kind, to)?;
+    refuse_systems_own(catalog, to)?;
     if object.parent == to {
         return Ok(Decision::nothing());
     }

@@ -2,8 +2,8 @@
 
 use super::{Decision, denied};
 use crate::actors::Situation;
-use crate::events::profile::is_reserved;
-use crate::events::property::{BUILTIN, CREATEDB, CREATEROLE, PLACEHOLDER, SUPERUSER};
+use crate::events::profile::{RoleManagers, is_reserved};
+use crate::events::property::{BUILTIN, CREATEDB, CREATELOGIN, CREATEROLE, LOGIN, PLACEHOLDER, SUPERUSER, VALID_UNTIL};
 use crate::events::{Cause, Code, Error, Name, ObjectId, PrincipalEvent, PrincipalId, Result, Value};
 use crate::projections::{Catalog, Follow, Principal, Rights};
 
@@ -17,15 +17,26 @@ fn lacks_attribute(rights: &Rights<'_>, verb: &str, role: &str, attribute: &str)
 
 /// What it takes to alter, rename, comment on or drop someone else.
 pub fn require_manages(rights: &Rights<'_>, role: &Principal, verb: &str) -> Result<()> {
-    let needed = if role.attributes.has(SUPERUSER) { SUPERUSER } else { CREATEROLE };
+    let needed = if rights.catalog.is_superuser(role, rights.at) { SUPERUSER } else { CREATEROLE };
     if !rights.has_attribute(needed) {
         return Err(lacks_attribute(rights, verb, &role.name, needed));
     }
-    if rights.administers(role.id) { Ok(()) } else { Err(lacks_attribute(rights, verb, &role.name, "ADMIN")) }
+    if is_global(rights) || rights.administers(role.id) {
+        return Ok(());
+    }
+    Err(lacks_attribute(rights, verb, &role.name, "ADMIN"))
+}
+
+fn is_global(rights: &Rights<'_>) -> bool {
+    rights.catalog.profile().rules.role_managers == RoleManagers::Global
 }
 
 /// What it takes to say what a role's new objects start with.
 pub fn require_sets_defaults(rights: &Rights<'_>, role: PrincipalId) -> Result<()> {
+    if role == PrincipalId::PUBLIC && !rights.is_superuser {
+        let message = "permission denied: only a superuser changes the default privileges of all roles";
+        return Err(denied(message).lacking("SUPERUSER", ""));
+    }
     let is_member = rights.catalog.vocabulary().has_plain_memberships && rights.reaches(role, Follow::Any);
     if is_member { Ok(()) } else { require_inherits(rights, role) }
 }
@@ -44,8 +55,13 @@ fn require_holds_guarded<'n>(
     rights: &Rights<'_>,
     verb: &str,
     role: &str,
-    named: impl Iterator<Item = &'n Name>,
+    named: impl Iterator<Item = &'n Name> + Clone,
+    has_secrets: bool,
 ) -> Result<()> {
+    let is_of_login = has_secrets || named.clone().any(|name| [LOGIN, VALID_UNTIL].contains(&&**name));
+    if is_of_login && is_global(rights) && !rights.has_attribute(CREATELOGIN) {
+        return Err(lacks_attribute(rights, verb, role, CREATELOGIN));
+    }
     let guarded = &rights.catalog.profile().guarded_attributes;
     let mut named = named.filter(|name| guarded.contains(name));
     let lacking = match rights.catalog.vocabulary().has_plain_memberships {
@@ -71,11 +87,20 @@ fn require_free(catalog: &Catalog, name: &str) -> Result<()> {
 fn refuse_builtin(role: &Principal) -> Result<()> {
     if role.attributes.has(BUILTIN) {
         return Err(Error::new(
-            Code::RESERVED_NAME,
+            // The role of the superusers is beyond anyone's authority. The others merely have reserved names.
+            if role.attributes.has(SUPERUSER) { Code::DENIED } else { Code::RESERVED_NAME },
             format!("role \"{}\" is built in and cannot be altered", role.name),
         ));
     }
     Ok(())
+}
+
+/// What it takes to create a principal that has these attributes.
+pub fn may_create_role(rights: &Rights<'_>, name: &str, attributes: &[(Name, Value)], has_secrets: bool) -> Result<()> {
+    if !rights.has_attribute(CREATEROLE) {
+        return Err(lacks_attribute(rights, "create", name, CREATEROLE));
+    }
+    require_holds_guarded(rights, "create", name, attributes.iter().map(|(name, _)| name), has_secrets)
 }
 
 pub fn create(
@@ -84,11 +109,8 @@ pub fn create(
     attributes: Vec<(Name, Value)>,
     secrets: Vec<(Name, Name)>,
 ) -> Decided {
-    let rights = situation.rights()?;
-    if !rights.has_attribute(CREATEROLE) {
-        return Err(lacks_attribute(&rights, "create", &name, CREATEROLE));
-    }
-    require_holds_guarded(&rights, "create", &name, attributes.iter().map(|(name, _)| name))?;
+    let name = Name::from(situation.catalog.folded(&name));
+    may_create_role(&situation.rights()?, &name, &attributes, !secrets.is_empty())?;
     // A dump may hold a role that a provider added to the built-in ones.
     if !situation.caller.is_trusted || situation.catalog.principal_named(&name).is_some() {
         require_free(situation.catalog, &name)?;
@@ -106,10 +128,10 @@ pub fn alter(
     let rights = situation.rights()?;
     refuse_builtin(role)?;
     let is_own_business = attributes.is_empty() && (secrets.is_empty() || role.id == rights.principal.id);
-    if !is_own_business || role.attributes.has(SUPERUSER) {
+    if !is_own_business || is_global(&rights) || role.attributes.has(SUPERUSER) {
         require_manages(&rights, role, "alter")?;
     }
-    require_holds_guarded(&rights, "alter", &role.name, attributes.iter().map(|(name, _)| name))?;
+    require_holds_guarded(&rights, "alter", &role.name, attributes.iter().map(|(name, _)| name), !secrets.is_empty())?;
     if role.id == PrincipalId::ROOT && attributes.iter().any(|(name, value)| **name == *SUPERUSER && value.is_none()) {
         return Err(Error::new(Code::NOT_SUPPORTED, format!("{} must stay a superuser", role.name)));
     }
@@ -129,6 +151,7 @@ pub fn rename(situation: &Situation<'_>, role: &Principal, to: Name) -> Decided 
             format!("role \"{}\" cannot be renamed by its own session", role.name),
         ));
     }
+    let to = Name::from(situation.catalog.folded(&to));
     refuse_builtin(role)?;
     require_free(situation.catalog, &to)?;
     require_manages(&situation.rights()?, role, "rename")?;
@@ -158,19 +181,29 @@ pub fn configure(
     Ok(Decision::asked(changed.map(|(name, value)| PrincipalEvent::SettingSet { database, name, value })))
 }
 
+fn undroppable(role: &Principal, why: &str) -> Error {
+    Error::new(Code::DEPENDENTS, format!("role \"{}\" cannot be dropped: {why}", role.name))
+}
+
+pub fn refuse_dropping_builtin(role: &Principal) -> Result<()> {
+    if role.id == PrincipalId::ROOT || role.attributes.has(BUILTIN) {
+        return Err(undroppable(role, "it is built in"));
+    }
+    Ok(())
+}
+
 pub fn drop(situation: &Situation<'_>, role: &Principal) -> Decided {
     let catalog = situation.catalog;
-    let refusal = |why: &str| Error::new(Code::DEPENDENTS, format!("role \"{}\" cannot be dropped: {why}", role.name));
-    if role.id == PrincipalId::ROOT || role.attributes.has(BUILTIN) {
-        return Err(refusal("it is built in"));
-    }
+    refuse_dropping_builtin(role)?;
     let mut ties = ties(catalog, role.id);
     if let Some(first) = ties.next() {
         let more = match ties.count() {
             0 => String::new(),
             count => format!(", and {count} more depend on it"),
         };
-        return Err(refusal(&(first + &more)).with_hint("use REASSIGN OWNED and DROP OWNED in each of its databases"));
+        return Err(
+            undroppable(role, &(first + &more)).with_hint("use REASSIGN OWNED and DROP OWNED in each of its databases")
+        );
     }
     let settings = catalog.settings().filter(|setting| setting.0 == role.id);
     let settings =

@@ -57,7 +57,8 @@ pub fn genesis_catalog(profile: &Profile) -> Result<Catalog> {
 }
 
 fn memberships(situation: &Situation<'_>, member: &StockRole) -> Result<Vec<Operation>> {
-    let options = MemberOptions { admin: false, inherit: true, set: true, until: None };
+    let admin = situation.catalog.vocabulary().admin_role.is_some();
+    let options = MemberOptions { admin, inherit: true, set: true, until: None };
     let id = |name| situation.catalog.require_principal(name).map(|principal| principal.id);
     let added = PrincipalEvent::MemberSet { member: id(&member.name)?, grantor: PrincipalId::ROOT, options };
     member
@@ -65,6 +66,19 @@ fn memberships(situation: &Situation<'_>, member: &StockRole) -> Result<Vec<Oper
         .iter()
         .map(|role| Ok(Operation::record_principal(id(role)?, Cause::Stock, [added.clone()])))
         .collect()
+}
+
+/// Gives a new database what the profile's own started with. What the root user owned there is its owner's.
+pub fn furnish(situation: &Situation<'_>, database: ObjectId) -> Result<Vec<Operation>> {
+    let (profile, database) = (situation.catalog.profile(), situation.catalog.object(database)?);
+    let owner = database.owner.map(|owner| Name::from(situation.catalog.principal_name(owner)));
+    let inside = profile.objects.iter().filter(|stock| stock.path.len() == 2 && stock.path[0] == profile.database);
+    let copies = inside.cloned().map(|mut stock| {
+        let parent = database.id;
+        stock.owner = owner.clone().filter(|_| stock.owner == profile.root_user).unwrap_or(stock.owner);
+        Operation::later(move |situation| register_stock(situation, &stock, parent, &stock.path[1]))
+    });
+    Ok(copies.collect())
 }
 
 fn stock_object(situation: &Situation<'_>, stock: &StockObject) -> Result<Vec<Operation>> {
@@ -79,8 +93,17 @@ fn stock_object(situation: &Situation<'_>, stock: &StockObject) -> Result<Vec<Op
         named.find(|object| holds_others(&catalog.kind(object).family)).map(|object| object.id)
     };
     let parent = above.iter().try_fold(ObjectId::SYSTEM, inside).ok_or_else(misplaced)?;
+    register_stock(situation, stock, parent, name)
+}
+
+fn register_stock(
+    situation: &Situation<'_>,
+    stock: &StockObject,
+    parent: ObjectId,
+    name: &Name,
+) -> Result<Vec<Operation>> {
     let new = NewObject {
-        owner: Some(catalog.require_principal(&stock.owner)?.id),
+        owner: Some(situation.catalog.require_principal(&stock.owner)?.id),
         details: stock
             .properties
             .iter()
@@ -97,7 +120,8 @@ fn stock_object(situation: &Situation<'_>, stock: &StockObject) -> Result<Vec<Op
 pub fn register(situation: &Situation<'_>, new: NewObject, public: Option<&[Name]>) -> Result<Operation> {
     let catalog = situation.catalog;
     let NewObject { kind, parent, name, signature, owner, details } = new;
-    let (row, owner) = (catalog.vocabulary().kind_named(&kind)?, owner.unwrap_or(PrincipalId::ROOT));
+    let (row, owner) =
+        (catalog.vocabulary().kind_named(&kind)?, owner.unwrap_or(catalog.vocabulary().fallback_owner()));
     let mut events =
         vec![ObjectEvent::Created { kind, parent, name, signature, owner: row.has_owner.then_some(owner) }];
     events.extend(details.into_iter().map(|detail| match detail {

@@ -2,7 +2,7 @@
 
 use super::{Part, drop_parts};
 use crate::actors::{Action, Behaviour, ObjectCommand, Operation, PrivilegeChange, Situation, decide};
-use crate::events::profile::Transfer;
+use crate::events::profile::{Owned, Transfer};
 use crate::events::property::BUILTIN;
 use crate::events::{Cause, Code, Error, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Result};
 use crate::projections::{Catalog, Object};
@@ -57,13 +57,26 @@ fn require_inherits(situation: &Situation<'_>, roles: &[PrincipalId]) -> Result<
     roles.iter().try_for_each(|&role| decide::require_inherits(&rights, role))
 }
 
-/// What names the role in the current database, or belongs to no database.
-fn mentions_here<'a>(situation: &Situation<'a>, role: PrincipalId) -> Result<Vec<&'a Object>> {
-    let catalog = situation.catalog;
+fn is_local(catalog: &Catalog) -> bool {
+    catalog.profile().rules.owned == Owned::Local
+}
+
+fn refuse_builtin(catalog: &Catalog, role: PrincipalId) -> Result<()> {
     let principal = catalog.principal(role)?;
     if role == PrincipalId::ROOT || principal.attributes.has(BUILTIN) {
         return Err(Error::new(Code::DEPENDENTS, format!("the system needs what \"{}\" owns", principal.name)));
     }
+    Ok(())
+}
+
+/// What names the role in the current database, and outside it as far as the rule [`Owned`] goes.
+fn mentions_here<'a>(situation: &Situation<'a>, role: PrincipalId) -> Result<Vec<&'a Object>> {
+    let catalog = situation.catalog;
+    if is_local(catalog) {
+        let is_here = |id| catalog.database_of(id).is_some_and(|home| Some(home.id) == situation.caller.database);
+        return Ok(catalog.mentions(role).filter(|it| is_here(it.id) && !it.properties.has(BUILTIN)).collect());
+    }
+    refuse_builtin(catalog, role)?;
     let is_here = |object: &&Object| {
         catalog.database_of(object.parent).is_none_or(|home| Some(home.id) == situation.caller.database)
     };
@@ -116,8 +129,24 @@ pub fn drop_owned(situation: &Situation<'_>, roles: &[PrincipalId], behaviour: B
 /// Takes a role out of other owners' ACLs, policies and default privileges, and removes its own defaults.
 fn strip(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>> {
     let catalog = situation.catalog;
+    refuse_builtin(catalog, role)?;
+    let mut on_system = catalog.object(ObjectId::SYSTEM)?.acl.to(None, role);
+    if is_local(catalog) && on_system.any(|(_, item)| !item.held(situation.at).is_empty()) {
+        let message = format!("\"{}\" holds system privileges, which DROP OWNED leaves", catalog.principal_name(role));
+        return Err(Error::new(Code::NOT_SUPPORTED, message).with_hint("use REVOKE SYSTEM first"));
+    }
     let mut operations = vec![];
-    for object in mentions_here(situation, role)?.into_iter().filter(|object| object.owner != Some(role)) {
+    for object in mentions_here(situation, role)? {
+        if is_local(catalog) {
+            let revokes = object.acl.to(None, role).map(|(&key, item)| ObjectEvent::Revoked {
+                key,
+                privileges: catalog.vocabulary().names(item.recorded()),
+            });
+            operations.push(Operation::record_object(object.id, Cause::Asked, revokes));
+        }
+        if is_local(catalog) || object.owner == Some(role) {
+            continue;
+        }
         if object.subjects.contains(&role) {
             let principals: Vec<_> = object.subjects.iter().copied().filter(|&subject| subject != role).collect();
             let narrowed = (!principals.is_empty()).then_some(ObjectEvent::SubjectsSet { principals });
@@ -138,10 +167,7 @@ fn strip(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>>
         catalog.defaults().filter(|(_, scope, _)| Some(scope.database) == situation.caller.database)
     {
         let left: Vec<_> = grants.iter().filter(|grant| grant.grantee != role).cloned().collect();
-        let usual = match scope.schema {
-            Some(_) => vec![],
-            None => decide::stock_grants(catalog, catalog.vocabulary().kind_named(&scope.family)?, creator),
-        };
+        let usual = decide::usual_defaults(catalog, creator, scope)?;
         if creator == role || left.len() < grants.len() {
             let grants = (creator != role && left != usual).then_some(left);
             operations.push(Operation::record_principal(

@@ -1,8 +1,8 @@
 //! What comes with creating or dropping a principal.
 
-use crate::actors::decide::require_manages;
+use crate::actors::decide::{refuse_dropping_builtin, require_manages};
 use crate::actors::{Operation, PrincipalCommand, Situation};
-use crate::events::profile::DropPrincipal;
+use crate::events::profile::{DropPrincipal, RoleManagers};
 use crate::events::property::INHERIT;
 use crate::events::{Cause, Code, Error, MemberOptions, ObjectEvent, PrincipalEvent, PrincipalId, Result};
 use crate::projections::{Membership, Privileges};
@@ -12,7 +12,9 @@ use crate::projections::{Membership, Privileges};
 pub fn admit_creator(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>> {
     let options = MemberOptions { admin: true, inherit: false, set: false, until: None };
     let added = PrincipalEvent::MemberSet { member: situation.caller.user, grantor: PrincipalId::ROOT, options };
-    let manages_all = situation.rights()?.is_superuser || situation.catalog.vocabulary().has_plain_memberships;
+    let manages_all = situation.rights()?.is_superuser
+        || situation.catalog.vocabulary().has_plain_memberships
+        || situation.catalog.profile().rules.role_managers == RoleManagers::Global;
     Ok(Vec::from_iter((!manages_all).then(|| Operation::record_principal(role, Cause::Creator, [added]))))
 }
 
@@ -40,6 +42,11 @@ pub fn drop_principals(mut roles: Vec<PrincipalId>) -> Vec<Operation> {
 fn untie(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>> {
     let Situation { catalog, at, caller } = *situation;
     let principal = catalog.principal(role)?;
+    // Untying either would leave no superuser to go on.
+    if catalog.vocabulary().is_listed_everywhere(role) {
+        require_manages(&situation.rights()?, principal, "drop")?;
+        refuse_dropping_builtin(principal)?;
+    }
     if [caller.session_user, caller.user].contains(&role) {
         return Err(Error::new(
             Code::IN_USE,

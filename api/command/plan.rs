@@ -8,6 +8,7 @@ use crate::actors::{
 };
 use crate::api::ObjectPath;
 use crate::api::refs::privilege_named;
+use crate::events::profile::Lookup;
 use crate::events::property::{INHERIT, LOGIN};
 use crate::events::{Code, Error, Name, ObjectId, PrincipalId, Result, Value};
 use crate::projections::{Catalog, Object, Privileges, Target};
@@ -28,9 +29,10 @@ fn new_name(catalog: &Catalog, name: &str) -> Result<Name> {
 
 /// Naming something takes the right to look into what it lies in, as it does in SQL.
 fn require_way_to(situation: &Situation<'_>, parent: ObjectId) -> Result<()> {
-    let (catalog, rights) = (situation.catalog, situation.rights()?);
-    let mut around = catalog.ancestry(parent).filter(|above| !catalog.kind(above).is_database);
-    around.try_for_each(|above| catalog.kind(above).gate.iter().try_for_each(|gate| rights.require(gate, above)))
+    if situation.catalog.profile().rules.lookup == Lookup::Open {
+        return Ok(());
+    }
+    situation.rights()?.require_gates(parent)
 }
 
 fn target<'a>(situation: &Situation<'a>, path: &ObjectPath) -> Result<Target<'a>> {

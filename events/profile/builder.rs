@@ -1,8 +1,8 @@
 //! Putting a profile together from rows.
 
 use super::{
-    DropPrincipal, ExcessGrant, Grantors, Kind, Memberships, Need, Ownership, Past, PrivilegeRow, Profile, Rules,
-    StockObject, StockRole, Transfer, Users, names,
+    DropPrincipal, ExcessGrant, Grantors, Kind, Need, Ownership, PrivilegeRow, Profile, Rules, StockObject, StockRole,
+    Transfer, names,
 };
 use crate::events::property::{BUILTIN, CREATEROLE, INHERIT, LOGIN, SUPERUSER};
 use crate::events::{Code, Error, Name, Result, Value};
@@ -151,6 +151,7 @@ impl ProfileBuilder {
             semantics: 1,
             dialect: "host".into(),
             root_user: ROOT.into(),
+            system_owner: None,
             database: MAIN.into(),
             longest_name: 255,
             grows: true,
@@ -160,9 +161,7 @@ impl ProfileBuilder {
                 ownership: Ownership::Absolute,
                 excess_grant: ExcessGrant::Refuse,
                 drop_principal: DropPrincipal::GrantsVanish,
-                memberships: Memberships::Nested,
-                users: Users::Journalled,
-                past: Past::Auditors,
+                ..Profile::postgres().rules
             },
             privileges: [PrivilegeRow { in_all: false, ..PrivilegeRow::new("AUDIT") }]
                 .into_iter()

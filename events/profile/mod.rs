@@ -1,6 +1,7 @@
 //! A permission model as data: tables, and a few named rules. It is stored in the journal's first commit.
 
 mod builder;
+mod cockroach;
 mod editions;
 mod postgres;
 mod xtdb;
@@ -22,6 +23,8 @@ pub struct Profile {
     /// The SQL that its sessions speak.
     pub(crate) dialect: Name,
     pub(crate) root_user: Name,
+    /// What the catalogs call the owner of the system's own objects, if that is no principal.
+    pub(crate) system_owner: Option<Name>,
     /// The database that a session starts in.
     pub(crate) database: Name,
     /// In bytes.
@@ -55,6 +58,92 @@ pub struct Rules {
     pub memberships: Memberships,
     pub users: Users,
     pub past: Past,
+    pub all: All,
+    pub superusers: Superusers,
+    pub role_managers: RoleManagers,
+    pub role_names: RoleNames,
+    pub defaults: Defaults,
+    pub lookup: Lookup,
+    pub data: Data,
+    pub owned: Owned,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum All {
+    /// It is short for the privileges that it covers.
+    Expanded,
+    /// It is the row `ALL` of the privileges, which implies those that it covers and is valid on no kind. It absorbs
+    /// them, and falls apart when one is revoked.
+    Stored,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Superusers {
+    /// Whoever has the attribute. It is never inherited.
+    Flagged,
+    /// The one stock role that has the attribute, and its members. Granting it takes its ADMIN option even from them.
+    /// Nothing can be taken from it or from the root user, who is a member with that option.
+    Members,
+}
+
+/// Whom CREATEROLE lets its holder alter and drop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RoleManagers {
+    /// The roles on which it has ADMIN, as it has on those it made. Anyone may set their own password.
+    RoleAdmins,
+    /// Everyone but superusers. Whatever has to do with logging in also takes CREATELOGIN.
+    Global,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RoleNames {
+    Exact,
+    /// A name means the same in any letter case, and is kept in lower case.
+    Folded,
+}
+
+/// How default privileges make a new object's ACL.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Defaults {
+    /// The creator's set takes the place of the usual ACL.
+    Replace,
+    /// The creator's sets and PUBLIC's, which are for all roles, add to ownership. The creator's own rows only show.
+    AddToOwner,
+}
+
+/// What it takes to name an object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Lookup {
+    /// It must be in the session's database, behind gates that the user may pass.
+    Gated,
+    /// Nothing, in whichever database it is. Only data statements test gates. No object is built on another database's.
+    Open,
+}
+
+/// What data statements need.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Data {
+    /// SELECT only for the columns that they read. A view is tested as its owner, and a routine's body not at all.
+    AsRead,
+    /// UPDATE and DELETE always need SELECT. A view is tested once, as it is made, and a routine's body at each call.
+    Whole,
+}
+
+/// What REASSIGN OWNED and DROP OWNED reach besides the contents of the current database.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Owned {
+    /// All that is in no database. Their revokes are the caller's own.
+    Shared,
+    /// Only that database. Every grant there goes, and a system privilege blocks DROP OWNED.
+    Local,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -131,12 +220,28 @@ pub struct PrivilegeRow {
     pub(crate) in_all: bool,
     /// Holding it on an object is the grant option for all that one holds there without an end.
     pub(crate) delegates: bool,
+    /// A principal that has this attribute itself holds it on the system object.
+    pub(crate) attribute: Option<Name>,
+    /// Its holder cannot log in. Since it takes away, no superuser or owner holds it unasked.
+    pub(crate) bars_login: bool,
+    /// Privileges that the profile lacks. A statement that would need one of them needs this.
+    pub(crate) stands_for: Vec<Name>,
 }
 
 impl PrivilegeRow {
     /// One that implies no other.
     pub fn new(name: &str) -> Self {
-        Self { name: name.into(), aliases: vec![], letter: None, implies: vec![], in_all: true, delegates: false }
+        Self {
+            name: name.into(),
+            aliases: vec![],
+            letter: None,
+            implies: vec![],
+            in_all: true,
+            delegates: false,
+            attribute: None,
+            bars_login: false,
+            stands_for: vec![],
+        }
     }
 }
 
@@ -172,12 +277,18 @@ pub struct Kind {
     pub(crate) reassign: Option<Transfer>,
     /// Whether renaming needs what creating does, besides ownership.
     pub(crate) rename_as_create: bool,
+    /// The privilege on its database with which whoever may drop it may rename it. Ownership alone is then not enough.
+    pub(crate) renamed_with: Option<Name>,
     /// The privilege that lets someone other than its owner drop it.
     pub(crate) dropped_with: Option<Name>,
     /// Whether the owner of its parent may drop it.
     pub(crate) parent_owner_drops: bool,
     /// Whether its contents go with it without CASCADE.
     pub(crate) drops_contents: bool,
+    /// Whether dropping it also takes `dropped_with` on everything inside that has one.
+    pub(crate) guards_contents: bool,
+    /// The privilege that shows it and all that is in it in the catalogs, which otherwise leave them out.
+    pub(crate) shown_with: Option<Name>,
     /// The privilege needed on it to reach anything inside.
     pub(crate) gate: Option<Name>,
     /// The privilege needed on it to build something else on it.
@@ -213,9 +324,12 @@ impl Kind {
             transfer: Transfer::Free,
             reassign: Some(Transfer::Free),
             rename_as_create: false,
+            renamed_with: None,
             dropped_with: None,
             parent_owner_drops: false,
             drops_contents: true,
+            guards_contents: false,
+            shown_with: None,
             gate: None,
             used_with: None,
             is_database: false,
@@ -244,6 +358,7 @@ pub enum Need {
     Superuser,
     Attribute(Name),
     OnParent(Name),
+    OnParentAndDatabase(Name),
     OwnParent,
 }
 
@@ -256,6 +371,8 @@ pub enum Transfer {
     GiverCreates,
     /// The new owner could create it.
     ReceiverCreates,
+    /// The new owner holds on its parent what creating it takes there, even if a superuser asks.
+    ReceiverHolds,
     /// The new owner could build on what it is built on.
     ReceiverUses,
     /// Both are superusers.

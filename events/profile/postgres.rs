@@ -1,8 +1,9 @@
 //! The tables and rules of PostgreSQL 18.
 
 use super::{
-    DropPrincipal, Edition, ExcessGrant, Grantors, Kind, Memberships, Need, Ownership, Past, PrivilegeRow, Profile,
-    Rules, StockObject, StockRole, Transfer, Users, names,
+    All, Data, Defaults, DropPrincipal, Edition, ExcessGrant, Grantors, Kind, Lookup, Memberships, Need, Owned,
+    Ownership, Past, PrivilegeRow, Profile, RoleManagers, RoleNames, Rules, StockObject, StockRole, Superusers,
+    Transfer, Users, names,
 };
 use crate::events::property::{
     BUILTIN, BYPASSRLS, COMMENT, CREATEDB, CREATEROLE, DATABASE_OWNER, INHERIT, LOGIN, NO_CONNECTIONS, REACHES_SERVER,
@@ -20,6 +21,7 @@ impl Profile {
             semantics: 1,
             dialect: "postgres".into(),
             root_user: ROOT.into(),
+            system_owner: None,
             database: "postgres".into(),
             longest_name: 63,
             grows: false,
@@ -31,6 +33,14 @@ impl Profile {
                 memberships: Memberships::Nested,
                 users: Users::Journalled,
                 past: Past::Auditors,
+                all: All::Expanded,
+                superusers: Superusers::Flagged,
+                role_managers: RoleManagers::RoleAdmins,
+                role_names: RoleNames::Exact,
+                defaults: Defaults::Replace,
+                lookup: Lookup::Gated,
+                data: Data::AsRead,
+                owned: Owned::Shared,
             },
             privileges: privileges(),
             kinds: [containers(), schema_contents(), other_kinds()].concat(),

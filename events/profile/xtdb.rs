@@ -23,6 +23,7 @@ impl Profile {
             semantics: 1,
             dialect: "xtdb".into(),
             root_user: ROOT.into(),
+            system_owner: None,
             database: PRIMARY.into(),
             longest_name: 255,
             grows: false,

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::{HashMap, HashSet, VecDeque};
 
 use super::wording::some_of;
+use crate::events::profile::Data;
 use crate::events::property::{READS_ESTIMATED, SECURITY_DEFINER, SECURITY_INVOKER, SUPERUSER};
 use crate::events::{ColumnId, Link, LinkKind, ObjectId, PrincipalId, Result, Timestamp};
 use crate::projections::{Catalog, Ground, Membership, Object, Obstacle, Privilege, Rights, Stamp, Target, quote};
@@ -106,6 +107,7 @@ impl<'a> Detours<'a> {
             let needed = if command == "SELECT" { LinkKind::Reads } else { LinkKind::Shows };
             let mut views: Vec<_> = (catalog.dependents(below.id))
                 .filter(|(view, link)| command != "TRUNCATE" && link.kind == needed && touches(view, link, column))
+                .filter(|(view, _)| view.signature.is_none())
                 .map(|(view, _)| view)
                 .collect();
             views.dedup_by_key(|view| view.id);
@@ -126,6 +128,10 @@ impl<'a> Detours<'a> {
         if *self.catalog.kind(view).name == *"materialized view" {
             let is_read = **self.catalog.vocabulary().name(self.privilege) == *"SELECT";
             return Ok(is_read.then(|| "which keeps a copy".into()));
+        }
+        if self.catalog.profile().rules.data == Data::Whole {
+            let is_read = **self.catalog.vocabulary().name(self.privilege) == *"SELECT";
+            return Ok((is_read && reaches).then(|| "which reads it".into()));
         }
         let Some(owner) = view.owner.filter(|_| reaches && !view.properties.has(SECURITY_INVOKER)) else {
             return Ok(None);

@@ -80,11 +80,12 @@ impl Inquiry<'_> {
         let extent = self.extent(&latest.catalog, filter)?;
         let (sides, [from, to]) = (moments.map(|moment| Side { catalog: &moment.catalog, at: moment.at }), moments);
         let named = |id| {
-            let versions = || [to, from].into_iter().filter_map(move |side| side.catalog.principal(id).ok());
+            let versions =
+                || [to, from].into_iter().filter_map(move |side| Some((side, side.catalog.principal(id).ok()?)));
             versions()
                 .next()
-                .filter(|_| versions().any(|version| filter.admits(version)))
-                .map(|found| found.name.clone())
+                .filter(|_| versions().any(|(side, version)| filter.admits(&side.catalog, side.at, version)))
+                .map(|(_, found)| found.name.clone())
         };
         let gap = to.catalog.gap_caveat().or_else(|| from.catalog.gap_caveat());
         let mut answer = Answer { value: vec![], notes: Vec::from_iter(gap) };

@@ -2,8 +2,7 @@
 
 use super::Inquiry;
 use super::lookup::SCHEMA;
-use crate::events::property::{LOGIN, SUPERUSER};
-use crate::events::{Code, Error, Name, ObjectId, PrincipalId, Result};
+use crate::events::{Code, Error, Name, ObjectId, PrincipalId, Result, Timestamp};
 use crate::projections::{Catalog, Principal, closest};
 
 #[derive(Clone, Debug, Default)]
@@ -15,9 +14,9 @@ pub struct Filter {
 }
 
 impl Filter {
-    pub fn admits(&self, principal: &Principal) -> bool {
-        let can_log_in = principal.id == PrincipalId::PUBLIC || principal.attributes.has(LOGIN);
-        (can_log_in || !self.only_logins) && !(self.no_superusers && principal.attributes.has(SUPERUSER))
+    pub fn admits(&self, catalog: &Catalog, at: Timestamp, principal: &Principal) -> bool {
+        let can_log_in = || principal.id == PrincipalId::PUBLIC || catalog.can_log_in(principal, at);
+        (!self.only_logins || can_log_in()) && !(self.no_superusers && catalog.is_superuser(principal, at))
     }
 }
 

@@ -94,7 +94,7 @@ impl Inquiry<'_> {
             Ok(id) => catalog.principal(id)?,
             Err(absence) => return Ok(Answer { value: vec![], notes: vec![absence] }),
         };
-        if !filter.admits(principal) {
+        if !filter.admits(catalog, moment.at, principal) {
             return Ok(Answer { value: vec![], notes: vec![format!("the filters leave out {}", principal.name)] });
         }
         let mut all = catalog.what(principal.id, moment.at)?;
@@ -154,7 +154,9 @@ impl Located {
         let is_public = public.held(target).contains(privilege);
         let for_all = (is_public && detail == Detail::Brief).then(|| row(&public, true, vec![PUBLIC.into()]));
         let mut rows = Vec::from_iter(for_all.clone());
-        for held in catalog.who(privilege, target, at)?.iter().filter(|held| filter.admits(held.rights.principal)) {
+        for held in
+            catalog.who(privilege, target, at)?.iter().filter(|held| filter.admits(catalog, at, held.rights.principal))
+        {
             let holder = row(&held.rights, true, via(&held.rights, target.object, &held.grounds));
             // One who sees other rows than everyone does is worth a line.
             if for_all.as_ref().is_none_or(|all| all.via != holder.via || all.row_security != holder.row_security) {
@@ -171,7 +173,8 @@ impl Located {
         if detail == Detail::Brief && !common.is_empty() {
             rows.push(row(&public, false, std::mem::take(&mut common)));
         }
-        let mut others: Vec<_> = catalog.principals().filter(|principal| filter.admits(principal)).collect();
+        let mut others: Vec<_> =
+            catalog.principals().filter(|principal| filter.admits(catalog, at, principal)).collect();
         others.sort_by_key(|principal| &principal.name);
         for principal in others {
             let rights = catalog.rights_near(principal.id, at, target.object)?;

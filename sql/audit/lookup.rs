@@ -4,13 +4,15 @@ use std::sync::Arc;
 
 use super::ObjectName;
 use crate::actors::{Caller, Draft, NewObject, Operation, Step, plan};
+use crate::events::profile::Lookup;
 use crate::events::property::TEMPLATE;
 use crate::events::{Code, ColumnId, Error, Name, ObjectId, Result, TypeName, TypeRef};
 use crate::projections::{Catalog, KindInfo, Object, Privilege, Privileges, Target, closest, quote};
 use crate::snapshots::Moment;
-use crate::sql::scope::{PG_CATALOG, spell_path};
+use crate::sql::dialect::habits_of;
+use crate::sql::scope::{DEFAULT_SCHEMA, PG_CATALOG, spell_path};
 use crate::sql::system::{parameter, system_relation};
-use crate::sql::types::{TypeSyntax, builtin_type};
+use crate::sql::types::TypeSyntax;
 
 pub(super) const SCHEMA: &str = "schema";
 const TYPE: &str = "type";
@@ -193,7 +195,18 @@ impl<'a> Search<'a, '_> {
         let parents = self.containers(kind, above);
         if !names.is_empty() {
             let named = |parent| names.iter().flat_map(move |name| self.children(parent, name, &kind.namespace));
-            return parents.into_iter().flat_map(named).collect();
+            let found: Vec<_> = parents.into_iter().flat_map(named).collect();
+            return match path {
+                // In `a.b`, what is no schema is a database.
+                [database]
+                    if found.is_empty()
+                        && *kind.family == *SCHEMA
+                        && self.catalog.profile().rules.lookup == Lookup::Open =>
+                {
+                    self.named(kind, &[database.clone(), DEFAULT_SCHEMA.into()])
+                }
+                _ => found,
+            };
         }
         let mut all: Vec<_> = if kind.is_database && self.is_ever {
             self.catalog.databases_ever().collect()
@@ -270,19 +283,23 @@ impl<'a> Search<'a, '_> {
     fn is_type(&self, stored: &TypeRef, asked: &TypeSyntax) -> bool {
         let Some((last, above)) = asked.path.split_last() else { return false };
         let is_in = |schema: &str| above.last().is_none_or(|asked| **asked == *schema);
-        let is_called = |name: &str| match (&stored.name, builtin_type(name).filter(|_| is_in(PG_CATALOG))) {
-            (stored, Some(builtin)) => *stored == builtin.reference(false).name,
-            (TypeName::Opaque(spelled), None) => {
-                **spelled == *spell_path(&[above, &[name.into()]].concat())
-                    || (above.is_empty() && spelled.ends_with(&format!(".{}", quote(name))))
-            }
-            (TypeName::Registered(id), None) if self.is_ever => self.catalog.object_ever(*id).is_some_and(|object| {
-                self.catalog.children_ever_named(object.parent, name).iter().any(|named| named.id == *id)
-            }),
-            (TypeName::Registered(id), None) => self.catalog.object(*id).is_ok_and(|object| {
-                *object.name == *name && self.catalog.object(object.parent).is_ok_and(|schema| is_in(&schema.name))
-            }),
-        };
+        let is_called =
+            |name: &str| match (&stored.name, habits_of(self.catalog).builtin_type(name).filter(|_| is_in(PG_CATALOG)))
+            {
+                (stored, Some(builtin)) => *stored == builtin.reference(false).name,
+                (TypeName::Opaque(spelled), None) => {
+                    **spelled == *spell_path(&[above, &[name.into()]].concat())
+                        || (above.is_empty() && spelled.ends_with(&format!(".{}", quote(name))))
+                }
+                (TypeName::Registered(id), None) if self.is_ever => {
+                    self.catalog.object_ever(*id).is_some_and(|object| {
+                        self.catalog.children_ever_named(object.parent, name).iter().any(|named| named.id == *id)
+                    })
+                }
+                (TypeName::Registered(id), None) => self.catalog.object(*id).is_ok_and(|object| {
+                    *object.name == *name && self.catalog.object(object.parent).is_ok_and(|schema| is_in(&schema.name))
+                }),
+            };
         (stored.array == asked.array && is_called(last))
             || (stored.array && last.strip_prefix('_').is_some_and(is_called))
     }
@@ -302,7 +319,7 @@ impl<'a> Search<'a, '_> {
         let of = if self.column_of(object).is_some() { "a column of " } else { "" };
         let message =
             format!("{of}{} has no privilege {}", self.catalog.describe(object.id), vocabulary.name(privilege));
-        let error = Error::new(Code::BAD_VALUE, message);
+        let error = Error::new(habits_of(self.catalog).wrong_level, message);
         let others = vocabulary.list(self.askable(object));
         Err(if others.is_empty() { error } else { error.with_hint(format!("it has {others}")) })
     }

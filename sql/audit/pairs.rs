@@ -17,8 +17,9 @@ pub fn pairs(catalog: &Catalog, filter: &Filter) -> BTreeSet<(Name, Label)> {
     }
     // Every member is a user.
     let filter = Filter { only_logins: false, no_superusers: filter.no_superusers, schemas: vec![] };
+    let held_at = catalog.position().at;
     let pairs = catalog.memberships().filter_map(|held| {
-        let member = catalog.principal(held.member).ok().filter(|member| filter.admits(member))?;
+        let member = catalog.principal(held.member).ok().filter(|member| filter.admits(catalog, held_at, member))?;
         let role = Label { database: None, object: catalog.principal_name(held.role).into(), kind: "role".into() };
         Some((member.name.clone(), role))
     });

@@ -298,9 +298,9 @@ impl Tracker<'_> {
             }
             let Some((open, is_admitted)) = all.last_mut() else { continue };
             (open.until, open.ended_by) = (None, None);
-            *is_admitted |= self.filter.admits(rights.principal);
+            *is_admitted |= self.filter.admits(catalog, moment.at, rights.principal);
             let inherited = grounds.iter().filter(|ground| rights.includes(ground.holder())).copied();
-            let own: Vec<Ground> = rights.superuser_ground().into_iter().chain(inherited).collect();
+            let own: Vec<Ground> = rights.own_grounds(self.privilege, target).chain(inherited).collect();
             for word in via(&rights, target.object, &own) {
                 if !open.via.contains(&word) {
                     open.via.push(word);

@@ -5,7 +5,7 @@ use crate::actors::{
     Action, Behaviour, Caller, Draft, MemberChange, ObjectCommand, Operation, PrincipalCommand, PrivilegeChange, Step,
 };
 use crate::events::profile::Grantors;
-use crate::events::property::SUPERUSER;
+use crate::events::property::{SUPERUSER, opposite};
 use crate::events::{Code, ColumnId, GrantKey, ObjectId, PrincipalId, Result, Timestamp, Value};
 use crate::projections::{Catalog, Follow, Ground, Membership, Object, Path, Privilege, Privileges, Target, quote};
 
@@ -29,11 +29,17 @@ pub struct Remover {
     pub catalog: Catalog,
     at: Timestamp,
     object: ObjectId,
+    /// The one privilege that is to go, if that is so.
+    only: Option<Privilege>,
 }
 
 impl Remover {
     pub fn new(catalog: &Catalog, at: Timestamp, object: ObjectId) -> Self {
-        Self { catalog: catalog.clone(), at, object }
+        Self { catalog: catalog.clone(), at, object, only: None }
+    }
+
+    pub fn only(self, privilege: Privilege) -> Self {
+        Self { only: Some(privilege), ..self }
     }
 
     /// Cuts the path as near to the principal as it can, where that affects the fewest others.
@@ -89,6 +95,9 @@ impl Remover {
                 Ground::Grant { on, key, hold } => {
                     catalog.object(on).ok().and_then(|on| on.acl.get(&key)?.hold(hold.privilege)).is_some()
                 }
+                Ground::Attribute { role, privilege, .. } => {
+                    catalog.principal(role).is_ok_and(|role| role.attributes.has(self.attribute(privilege)))
+                }
                 Ground::Blanket { .. } => true,
             }
     }
@@ -134,7 +143,7 @@ impl Remover {
     fn withdraw(&self, ground: Ground, behaviour: Behaviour) -> Result<Vec<Statement>> {
         let object = self.catalog.object(ground.source().unwrap_or(self.object))?;
         Ok(match ground {
-            Ground::Superuser { role, .. } => vec![self.set_superuser(role, false)],
+            Ground::Superuser { role, .. } => vec![self.set_attribute(role, SUPERUSER, false)],
             Ground::Owner { .. } => vec![Statement {
                 sql: format!(
                     "ALTER {} {} OWNER TO {}",
@@ -148,6 +157,13 @@ impl Remover {
                     ObjectCommand::ChangeOwner { to: PrincipalId::ROOT, needs: None },
                 ),
             }],
+            Ground::Attribute { role, privilege, .. } => {
+                vec![self.set_attribute(role, self.attribute(privilege), false)]
+            }
+            // The rest of ALL can stay.
+            Ground::Grant { key, hold, .. } if Some(hold.privilege) == self.catalog.vocabulary().stored_all => {
+                self.revoke(object, key, self.only.unwrap_or(hold.privilege), behaviour)?
+            }
             Ground::Grant { key, hold, .. } => self.revoke(object, key, hold.privilege, behaviour)?,
             Ground::Blanket { .. } => vec![],
         })
@@ -172,8 +188,8 @@ impl Remover {
         let (mut lent, mut returned) = (vec![], vec![]);
         let mut rights = catalog.rights_near(grantor, self.at, object)?;
         if std::mem::take(&mut rights.is_superuser) {
-            lent.push(self.set_superuser(grantor, false));
-            returned.push(self.set_superuser(grantor, true));
+            lent.push(self.set_attribute(grantor, SUPERUSER, false));
+            returned.push(self.set_attribute(grantor, SUPERUSER, true));
         }
         for (schema, gate) in
             catalog.gates(object).into_iter().filter(|(schema, gate)| !rights.held(*schema).contains(*gate))
@@ -194,10 +210,16 @@ impl Remover {
         Ok(lent.into_iter().chain([Statement { by: grantor, ..main }]).chain(returned.into_iter().rev()).collect())
     }
 
-    fn set_superuser(&self, role: PrincipalId, is_on: bool) -> Statement {
-        let attributes = vec![(SUPERUSER.into(), Value::flag(is_on))];
+    /// The one that gives a system privilege.
+    fn attribute(&self, privilege: Privilege) -> &str {
+        self.catalog.vocabulary().by_attribute.iter().find(|twin| twin.0 == privilege).map_or("", |twin| &twin.1)
+    }
+
+    fn set_attribute(&self, role: PrincipalId, name: &str, is_on: bool) -> Statement {
+        let attributes = vec![(name.into(), Value::flag(is_on))];
+        let word = if is_on { name.into() } else { opposite(name) };
         Statement {
-            sql: format!("ALTER ROLE {} {}SUPERUSER", self.role(role), if is_on { "" } else { "NO" }),
+            sql: format!("ALTER ROLE {} {}", self.role(role), word.to_uppercase()),
             by: PrincipalId::ROOT,
             operation: Operation::Principal(role, PrincipalCommand::Alter { attributes, secrets: vec![] }),
         }

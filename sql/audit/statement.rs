@@ -21,7 +21,7 @@ pub fn check_statement(scope: &Scope<'_>, archive: &Archive, mut cursor: Cursor<
 
 fn answer(scope: &Scope<'_>, archive: &Archive, mut cursor: Cursor<'_>, explains: bool) -> Result<Rows> {
     let present = Moment { catalog: Arc::new(scope.catalog.clone()), at: scope.rights.at };
-    let mut inquiry = Inquiry::new(&archive.history, present, scope.rights.principal.id, place(scope)?);
+    let mut inquiry = Inquiry::new(&archive.history, present, scope.rights.principal.id, place(scope));
     inquiry.forgives_unknown_names = true;
 
     let is_system = cursor.eat("system");
@@ -38,6 +38,9 @@ fn answer(scope: &Scope<'_>, archive: &Archive, mut cursor: Cursor<'_>, explains
         object = ObjectName::read(scope.catalog.vocabulary(), None, &mut name)?;
     }
     if column.is_some() {
+        if scope.catalog.vocabulary().kinds().iter().all(|kind| kind.on_columns.is_empty()) {
+            return Err(Error::new(Code::NOT_SUPPORTED, "there are no privileges on columns"));
+        }
         if object.has_parentheses() || object.path.is_empty() {
             return Err(Error::new(Code::SYNTAX, "a column needs a table: CHECK privilege (column) ON table"));
         }
@@ -75,13 +78,13 @@ fn answer(scope: &Scope<'_>, archive: &Archive, mut cursor: Cursor<'_>, explains
 }
 
 /// The session's search path, whether or not its user may use the schemas on it: the question is about someone else.
-fn place(scope: &Scope<'_>) -> Result<Place> {
+fn place(scope: &Scope<'_>) -> Place {
     let own = |name: Name| if *name == *"$user" { scope.rights.principal.name.clone() } else { name };
     let mut schemas: Vec<_> = scope.state.search_path().into_iter().map(own).collect();
     if !schemas.iter().any(|name| **name == *PG_CATALOG) {
         schemas.insert(0, PG_CATALOG.into());
     }
-    Ok(Place { database: Some(scope.database()?.name.clone()), schemas })
+    Place { database: Some(scope.database().map(|database| database.name.clone()).unwrap_or_default()), schemas }
 }
 
 /// A string in any spelling that the command line takes, perhaps with a type, or the present.

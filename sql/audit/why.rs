@@ -22,7 +22,7 @@ pub struct Why {
 pub struct Line {
     /// Counted from 1. For a denied check, the paths are those that fall short.
     pub path: Option<usize>,
-    /// `allowed` or `denied`; on a path `member`, `grant`, `owner`, `superuser`, `built in`, and then `remove`,
+    /// `allowed` or `denied`; on a path `member`, `grant`, `owner`, `superuser`, `option`, `built in`, and then `remove`,
     /// `removed`, `permanent` or `missing`; after the paths `missing`, `obstacle`, `row security`, `way round`, `note`.
     pub step: &'static str,
     /// For `remove`, SQL.
@@ -144,7 +144,7 @@ impl<'a> Writer<'a> {
     /// Returns whether it offered any statement.
     fn paths(&mut self, paths: &[Path], is_cut_short: bool) -> Result<bool> {
         let at = self.located.moment.at;
-        let mut remover = Remover::new(self.catalog, at, self.located.object);
+        let mut remover = Remover::new(self.catalog, at, self.located.object).only(self.privilege);
         for (path, number) in paths.iter().zip(1..) {
             self.steps(path, number)?;
             match remover.remove(path)? {

@@ -61,6 +61,7 @@ pub(super) fn via(rights: &Rights<'_>, object: &Object, grounds: &[Ground]) -> V
             _ if holder == PrincipalId::PUBLIC => PUBLIC.into(),
             _ if holder != rights.principal.id => format!("role {}", rights.catalog.principal_name(holder)),
             Ground::Superuser { .. } => "superuser".into(),
+            Ground::Attribute { .. } => "role option".into(),
             Ground::Blanket { .. } => "built in".into(),
             Ground::Owner { on, .. } if *on != object.id => format!("owner of {}", rights.catalog.describe(*on)),
             Ground::Grant { on, .. } if *on != object.id => format!("grant on {}", rights.catalog.describe(*on)),
@@ -77,6 +78,7 @@ pub(super) fn via(rights: &Rights<'_>, object: &Object, grounds: &[Ground]) -> V
 pub(super) fn obstacle(catalog: &Catalog, obstacle: &Obstacle) -> String {
     match obstacle {
         Obstacle::NoLogin => "no LOGIN".into(),
+        Obstacle::Barred(privilege) => privilege.to_string(),
         Obstacle::NoConnections(database) => format!("{} takes no connections", catalog.describe(*database)),
         Obstacle::Gate(above, privilege) => format!("no {privilege} on {}", catalog.describe(*above)),
     }

@@ -22,7 +22,7 @@ const TRUSTED_EXTENSIONS: &str = "bool_plperl btree_gin btree_gist citext cube d
 impl Planning<'_> {
     /// Tests the authority to create, which PostgreSQL does before it looks at the definition.
     /// For IF NOT EXISTS with a name that is taken, gives what to do in place of creating.
-    pub(super) fn prepare(&self, new: &NewObject, if_not_exists: bool) -> Result<Option<Vec<Operation>>> {
+    pub(in crate::sql) fn prepare(&self, new: &NewObject, if_not_exists: bool) -> Result<Option<Vec<Operation>>> {
         let kind = self.catalog.vocabulary().kind_named(&new.kind)?;
         may_create(&self.rights, kind, new.parent)?;
         new.owner.iter().try_for_each(|&owner| require_switch(&self.rights, owner))?;

@@ -36,7 +36,7 @@ pub fn placeholder(catalog: &Catalog, name: &Name) -> Operation {
 }
 
 impl<'a> Planning<'a> {
-    pub(super) fn grantee(&self, name: &RoleName) -> Result<PrincipalId> {
+    pub(in crate::sql) fn grantee(&self, name: &RoleName) -> Result<PrincipalId> {
         match name {
             RoleName::Public => Ok(PrincipalId::PUBLIC),
             RoleName::CurrentUser => Ok(self.state.current_user()),
@@ -52,11 +52,11 @@ impl<'a> Planning<'a> {
     }
 
     /// As [`Planning::grantee`], where PUBLIC will not do.
-    pub(super) fn role(&self, name: &RoleName) -> Result<PrincipalId> {
+    pub(in crate::sql) fn role(&self, name: &RoleName) -> Result<PrincipalId> {
         if *name == RoleName::Public { Err(no_role("public")) } else { self.grantee(name) }
     }
 
-    pub(super) fn roles(&self, names: &[RoleName]) -> Result<Vec<PrincipalId>> {
+    pub(in crate::sql) fn roles(&self, names: &[RoleName]) -> Result<Vec<PrincipalId>> {
         names.iter().map(|name| self.role(name)).collect()
     }
 
@@ -68,11 +68,11 @@ impl<'a> Planning<'a> {
         Error::new(Code::WRONG_KIND, format!("{} is not a {wanted}", self.catalog.describe(object.id)))
     }
 
-    pub(super) fn require_kind(&self, object: &Object, kinds: &[&str]) -> Result<()> {
+    pub(in crate::sql) fn require_kind(&self, object: &Object, kinds: &[&str]) -> Result<()> {
         if kinds.contains(&self.kind_of(object)) { Ok(()) } else { Err(self.wrong_kind(object, &kinds.join(" or "))) }
     }
 
-    pub(super) fn require_superuser(&self, to: &str) -> Result<()> {
+    pub(in crate::sql) fn require_superuser(&self, to: &str) -> Result<()> {
         if self.rights.is_superuser {
             return Ok(());
         }
@@ -81,7 +81,7 @@ impl<'a> Planning<'a> {
     }
 
     /// `None` for a temporary relation. The kind of a relation is left for the caller to test.
-    pub(super) fn find(&self, name: &ObjectName) -> Result<Option<&'a Object>> {
+    pub(in crate::sql) fn find(&self, name: &ObjectName) -> Result<Option<&'a Object>> {
         match name {
             ObjectName::Relation(_, path) => self.stored_relation(path),
             ObjectName::Routine(kind, name) => self.routine_of_kind(kind, name).map(Some),
@@ -225,8 +225,8 @@ impl<'a> Planning<'a> {
     /// The schema in which to create something.
     pub(super) fn home(&self, path: &[Name]) -> Result<&'a Object> {
         match self.qualify(path)?.0 {
-            Some(schema) => self.base("schema", &schema.into()),
-            None => self.creation_schema(path),
+            Some(schema) if self.database_for(path)? == self.state.database => self.base("schema", &schema.into()),
+            _ => self.creation_schema(path),
         }
     }
 

@@ -8,12 +8,12 @@ mod columns;
 mod containers;
 pub mod control;
 mod drop;
-mod export;
+pub mod export;
 mod grants;
-mod lookup;
-mod names;
+pub mod lookup;
+pub mod names;
 mod policies;
-mod roles;
+pub mod roles;
 mod routines;
 mod sequences;
 mod tables;
@@ -26,7 +26,7 @@ pub use containers::create_large_object;
 pub use lookup::{is_missing, placeholder};
 
 use super::cursor::Cursor;
-use super::dialect::Dialect;
+use super::dialect::{Dialect, Habits};
 use super::lexer::NAME_LIMIT;
 use super::statement::{Change, Statement};
 use crate::events::{Code, Error, Result};
@@ -38,6 +38,7 @@ pub static DIALECT: Dialect = Dialect {
     export: Some(export::write),
     relations: &[],
     lacks: &[],
+    habits: Habits::USUAL,
 };
 
 pub fn parse(mut cursor: Cursor<'_>) -> Result<Statement> {
@@ -64,7 +65,7 @@ pub fn parse(mut cursor: Cursor<'_>) -> Result<Statement> {
     change.map(Statement::Change)
 }
 
-fn unsupported(what: &str) -> Error {
+pub fn unsupported(what: &str) -> Error {
     Error::new(Code::NOT_SUPPORTED, format!("{what} is not supported"))
 }
 

@@ -76,26 +76,7 @@ impl Options {
     }
 
     fn read_password(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
-        // What follows may be the password with its quotes forgotten, so the error does not show it.
-        let unquoted = |_| Error::new(Code::SYNTAX, "syntax error: PASSWORD takes a string in single quotes, or NULL");
-        let text = if cursor.eat("null") { String::new() } else { cursor.text().map_err(unquoted)? };
-        let is_md5 = text
-            .strip_prefix("md5")
-            .is_some_and(|hex| hex.len() == 32 && hex.bytes().all(|digit| digit.is_ascii_hexdigit()));
-        let is_verifier = text.strip_prefix("SCRAM-SHA-256$").is_some_and(|rest| rest.split([':', '$']).count() == 4);
-        if is_md5 {
-            self.notices
-                .push(Notice::warning(Code::new(b"01P01"), "an MD5 password is kept, but cannot be used to log in"));
-        }
-        let key = format!("{}{}", if is_md5 { MD5_KEY } else { "" }, random_token()?).into();
-        let hash = || {
-            if is_md5 || is_verifier {
-                text.clone()
-            } else {
-                postgres_protocol::password::scram_sha_256(text.as_bytes())
-            }
-        };
-        self.password = Some((!text.is_empty()).then(|| Secret { key, bytes: hash().into_bytes().into() }));
+        self.password = Some(password(cursor, &mut self.notices)?);
         Ok(())
     }
 
@@ -134,6 +115,25 @@ impl Options {
             .chain(add_members(cx, role, &self.members, None))
             .collect())
     }
+}
+
+/// What follows PASSWORD. `None` removes the password.
+pub fn password(cursor: &mut Cursor<'_>, notices: &mut Vec<Notice>) -> Result<Option<Secret>> {
+    // What follows may be the password with its quotes forgotten, so the error does not show it.
+    let unquoted = |_| Error::new(Code::SYNTAX, "syntax error: PASSWORD takes a string in single quotes, or NULL");
+    let text = if cursor.eat("null") { String::new() } else { cursor.text().map_err(unquoted)? };
+    let is_md5 = text
+        .strip_prefix("md5")
+        .is_some_and(|hex| hex.len() == 32 && hex.bytes().all(|digit| digit.is_ascii_hexdigit()));
+    let is_verifier = text.strip_prefix("SCRAM-SHA-256$").is_some_and(|rest| rest.split([':', '$']).count() == 4);
+    if is_md5 {
+        notices.push(Notice::warning(Code::new(b"01P01"), "an MD5 password is kept, but cannot be used to log in"));
+    }
+    let key = format!("{}{}", if is_md5 { MD5_KEY } else { "" }, random_token()?).into();
+    let hash = || {
+        if is_md5 || is_verifier { text.clone() } else { postgres_protocol::password::scram_sha_256(text.as_bytes()) }
+    };
+    Ok((!text.is_empty()).then(|| Secret { key, bytes: hash().into_bytes().into() }))
 }
 
 /// -1 is no limit.

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::columns::uses_type;
 use super::roles::{StoredSetting, journalled};
 use crate::actors::{Alteration, NewObject, Operation};
+use crate::events::profile::Data;
 use crate::events::property::{
     ARGUMENTS, OPTIONAL_INPUTS, RETURNS, RUNS_DDL, SECURITY_DEFINER, SETTING, UNTRUSTED, VARIADIC,
 };
@@ -17,6 +18,7 @@ use crate::sql::planning::Planning;
 use crate::sql::signature::{Argument, Mode, arguments};
 use crate::sql::statement::Change;
 use crate::sql::types::TypeSyntax;
+use crate::sql::usage::body_links;
 
 enum Returns {
     One(TypeSyntax),
@@ -30,6 +32,8 @@ pub struct Options {
     is_definer: Option<bool>,
     settings: Vec<StoredSetting>,
     runs_ddl: bool,
+    /// As statements of SQL, if its language is that.
+    body: Option<String>,
 }
 
 impl Options {
@@ -77,10 +81,15 @@ impl Options {
                         drop(cursor.list(|cursor| cursor.expect("for type").and_then(|()| TypeSyntax::parse(cursor)))?)
                     }
                     "as" => {
-                        options.runs_ddl = cursor.list(Cursor::text)?.iter().any(|body| super::may_change_access(body))
+                        let mut texts = cursor.list(Cursor::text)?;
+                        options.runs_ddl = texts.iter().any(|body| super::may_change_access(body));
+                        options.body = texts.pop();
                     }
-                    "return" | "begin atomic" => {
+                    form @ ("return" | "begin atomic") => {
                         options.language.get_or_insert("sql".into());
+                        let body = cursor.until(|next| form != "return" && next.is("end") && next.tokens().len() == 1);
+                        options.body =
+                            Some(format!("{}{}", if form == "return" { "SELECT " } else { "" }, body.source()));
                         cursor.rest();
                     }
                     _ => cursor.skip()?,
@@ -88,6 +97,20 @@ impl Options {
             }
         }
         Ok(options)
+    }
+
+    /// What the body uses, where a call needs the caller's rights on that.
+    fn body_links(&self, cx: &Planning<'_>) -> Result<Vec<Link>> {
+        match (&self.language, &self.body) {
+            // Either would change what the body's names mean, or whose rights count.
+            _ if self.is_definer == Some(true) || !self.settings.is_empty() => {
+                Err(super::unsupported("SECURITY DEFINER or SET on a function"))
+            }
+            (Some(language), Some(body)) if language.eq_ignore_ascii_case("sql") => body_links(cx, body),
+            (Some(language), Some(_)) => Err(super::unsupported(&format!("a function in language {language}"))
+                .with_hint("what a call needs can be told only from a body in SQL")),
+            _ => Err(Error::new(Code::new(b"42P13"), "a function needs a language and a body")),
+        }
     }
 
     /// What they change about a routine, which is new unless `old` is given.
@@ -177,7 +200,9 @@ fn replace(cx: &Planning<'_>, old: &Object, new: NewObject) -> Result<Vec<Operat
 impl Routine {
     fn details(&self, cx: &Planning<'_>) -> Result<Vec<Alteration>> {
         let mut links = vec![];
-        if self.kind != "aggregate" {
+        if cx.catalog.profile().rules.data == Data::Whole {
+            links = self.options.body_links(cx)?;
+        } else if self.kind != "aggregate" {
             let name = self
                 .options
                 .language

@@ -4,6 +4,7 @@ use super::Prefixes;
 use super::names::{boolean, column_list, options};
 use super::tables::Placement;
 use crate::actors::{Alteration, Operation};
+use crate::events::profile::Data;
 use crate::events::property::{READS_ESTIMATED, SECURITY_INVOKER};
 use crate::events::{Code, Column, ColumnId, Error, Link, LinkKind, Name, Result};
 use crate::projections::{Object, quote};
@@ -46,6 +47,12 @@ pub fn create(cursor: &mut Cursor<'_>, kind: &'static str, prefixes: Prefixes) -
     placement.if_not_exists = prefixes.or_replace;
     Ok(Change::new("CREATE VIEW", move |cx| {
         let definition = define_view(cx, &text)?;
+        if cx.catalog.profile().rules.data == Data::Whole {
+            if is_invoker {
+                return Err(super::unsupported(SECURITY_INVOKER));
+            }
+            usage::analyse(cx, &ast::parse(&text)?)?.authorise(cx)?;
+        }
         let mut details = details(cx, &definition, &names)?;
         details.extend([
             Alteration::flag(SECURITY_INVOKER, is_invoker),

@@ -43,10 +43,12 @@ pub fn item(
 
 /// The ACL of an object or a column, without what has expired. NULL where PostgreSQL has none.
 pub fn of(catalog: &Catalog, at: Timestamp, object: &Object, column: Option<ColumnId>) -> Datum {
-    if column.is_none() && !object.acl_is_explicit {
+    if column.is_none() && !object.acl_is_explicit && catalog.vocabulary().stored_all.is_none() {
         return Datum::Null;
     }
-    let items = object.acl.listed(column).into_iter().map(|(key, listed)| (key, listed.held(at), listed.grantable()));
+    let singly = |held| catalog.vocabulary().spelled_out(held, catalog.kind(object));
+    let items = object.acl.listed(column).into_iter();
+    let items = items.map(|(key, listed)| (key, singly(listed.held(at)), singly(listed.grantable())));
     let items = items.filter(|(_, held, _)| !held.is_empty());
     let items: Vec<_> =
         items.map(|(key, held, grantable)| item(catalog, key.grantee, key.grantor, held, grantable)).collect();

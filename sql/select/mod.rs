@@ -9,7 +9,7 @@ mod cast;
 mod env;
 mod functions;
 mod names;
-mod oids;
+pub(super) mod oids;
 mod plan;
 pub(super) mod relations;
 mod routines;

@@ -56,6 +56,10 @@ impl<'a> Env<'a> {
     }
 
     pub fn role_name(&self, oid: u32) -> Option<&'a str> {
+        let of_system = self.catalog.profile().system_owner.as_deref();
+        if oid == oids::of_role(self.catalog, PrincipalId::SYSTEM) {
+            return of_system;
+        }
         let id = oids::role(self.catalog, oid)
             .filter(|&id| id != PrincipalId::PUBLIC && id < self.catalog.next_principal())?;
         (self.reads_the_past || self.catalog.principal(id).is_ok()).then(|| self.catalog.principal_name(id))

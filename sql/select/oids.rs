@@ -10,6 +10,7 @@ use crate::projections::{Catalog, Membership, Object};
 use crate::sql::scope::PG_CATALOG;
 use crate::sql::system::{BUILTIN_TYPES, SystemRelation, system_relations};
 
+const SYSTEM_OWNER: u32 = 9;
 pub const ROOT: u32 = 10;
 pub const DEFAULT_TABLESPACE: u32 = 1663;
 pub const CATALOG_SCHEMA: u32 = 11;
@@ -102,6 +103,7 @@ pub fn of_role(catalog: &Catalog, id: PrincipalId) -> u32 {
     match id {
         PrincipalId::PUBLIC => 0,
         PrincipalId::ROOT => ROOT,
+        PrincipalId::SYSTEM => SYSTEM_OWNER,
         _ if id.0 as usize <= catalog.profile().roles.len() => FIRST_STOCK_ROLE + id.0,
         _ => facet(id.0, Facet::Role),
     }

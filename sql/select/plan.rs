@@ -182,6 +182,8 @@ pub enum Period {
 #[derive(Clone)]
 pub struct Scan {
     pub relation: &'static Relation,
+    /// The one whose objects it lists.
+    pub database: crate::events::ObjectId,
     /// Its columns, then `_system_from`, `_system_to`, the same for valid time if it has that, and `tableoid`.
     pub slots: Vec<Slot>,
     pub period: Option<Period>,

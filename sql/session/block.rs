@@ -223,6 +223,20 @@ impl Session {
                 block.transaction.assume(Step { caller: Caller::TRUSTED, operation: operation.clone() })
             });
         }
+        let catalog = self.block.as_ref().map_or(&*now.catalog, |block| block.transaction.catalog());
+        // So does a database.
+        if let Update::Database(id) = *update
+            && let Some(name) =
+                catalog.object(id).ok().filter(|_| id >= now.catalog.next_object()).map(|it| it.name.clone())
+        {
+            let operation = Operation::later(move |situation| match situation.catalog.require_database(&name) {
+                Ok(database) if database.id == id => Ok(vec![]),
+                _ => Err(Error::new(Code::CONFLICT, "another object was created")),
+            });
+            self.block.iter_mut().for_each(|block| {
+                block.transaction.assume(Step { caller: Caller::TRUSTED, operation: operation.clone() })
+            });
+        }
         let initial = self.initial.clone();
         self.update(is_local, |state| update.apply(state, &initial));
     }

@@ -16,7 +16,7 @@ pub use parked::Parked;
 
 use super::cursor::Cursor;
 use super::dialect::{Dialect, dialect_of};
-use super::lexer::{Kind, Lexer, tokenize};
+use super::lexer::{Kind, Lexer, Token, tokenize};
 use super::planning::{Occasion, Temporary};
 use super::rows::{Datum, Field, Rows, Type};
 use super::scope::Scope;
@@ -293,7 +293,7 @@ impl Session {
 
     fn record_denial(&self, sql: &str, error: &Error) {
         let (Ok(now), id) = (self.store.now(), self.state.session_user) else { return };
-        if let Some(denial) = Denial::of(&now, id, || masked(sql), error) {
+        if let Some(denial) = Denial::of(&now, id, || (self.dialect.habits.mask)(sql), error) {
             let principal = self.state.name_of(&now.catalog, id).into();
             self.store.archive().denials.record(Denial { principal, ..denial });
         }
@@ -302,12 +302,17 @@ impl Session {
 
 /// A statement without its comments and with its strings blanked, since either may hold a password.
 pub fn masked(sql: &str) -> String {
+    masked_where(sql, |token| token.kind == Kind::Text)
+}
+
+/// A statement without its comments, and with the tokens blanked that `is_secret` picks as it is shown each in turn.
+pub fn masked_where(sql: &str, mut is_secret: impl FnMut(&Token<'_>) -> bool) -> String {
     let (mut text, mut end) = (String::new(), None);
     for token in Lexer::new(sql, 0).map_while(Result::ok) {
         if end.replace(token.end()).is_some_and(|end| end < token.at) {
             text.push(' ');
         }
-        text.push_str(if token.kind == Kind::Text { "'***'" } else { token.raw });
+        text.push_str(if is_secret(&token) { "'***'" } else { token.raw });
     }
     text
 }

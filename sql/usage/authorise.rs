@@ -1,8 +1,10 @@
 //! Tests what a statement needs, following views down to their tables.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, HashSet};
 
 use super::needs::{ADVANCE, Access, Columns, Needs, UNLISTED, every_column};
+use crate::events::profile::Data;
 use crate::events::property::{
     BYPASSRLS, COMMAND, FORCE_ROW_SECURITY, READS_ESTIMATED, RESTRICTIVE, ROW_SECURITY, SECURITY_INVOKER,
 };
@@ -18,19 +20,24 @@ pub fn authorise(scope: &Scope<'_>, needs: &Needs) -> Result<()> {
     let (catalog, rights) = (scope.catalog, &scope.rights);
     let mut judge = Judge::new(scope);
     // PostgreSQL rewrites a statement, and so finds a view that cannot be written, before it tests any privilege.
-    needs.accesses.iter().try_for_each(|access| judge.writes_beneath(access).map(drop))?;
-    needs.accesses.iter().try_for_each(|access| judge.access(rights, access))?;
+    if judge.is_whole {
+        let (writes, reads): (Vec<_>, Vec<_>) = needs.accesses.iter().partition(|access| access.changes_rows());
+        writes.into_iter().chain(reads).try_for_each(|access| judge.whole(access))?;
+    } else {
+        needs.accesses.iter().try_for_each(|access| judge.writes_beneath(access).map(drop))?;
+        needs.accesses.iter().try_for_each(|access| judge.access(rights, access))?;
+    }
     for (system, object) in &needs.system_relations {
         if !scope.may_read(*system, object.map(|id| catalog.object(id)).transpose()?) {
             return Err(closed(rights, "SELECT", &format!("{}.{}", system.schema, system.name)));
         }
     }
     let namesakes = needs.namesakes.iter().filter(|_| needs.touches_user_objects);
-    needs.routines.iter().chain(namesakes).try_for_each(|id| rights.require("EXECUTE", catalog.object(*id)?))?;
+    needs.routines.iter().chain(namesakes).try_for_each(|id| judge.call(*id))?;
     if let Some(function) = needs.closed_functions.first().filter(|_| !rights.is_superuser) {
         return Err(closed(rights, "EXECUTE", &format!("function {function}")));
     }
-    needs.sequences.iter().try_for_each(|(id, privileges)| require_any(rights, privileges, catalog.object(*id)?))
+    needs.sequences.iter().try_for_each(|(id, privileges)| require_any(rights, privileges, judge.reach(*id)?))
 }
 
 /// The refusal for something of the system's that is no object.
@@ -88,11 +95,65 @@ pub struct Judge<'s, 'a> {
     /// The views that are being read, and those whose reading, with or without locks, has passed.
     open: HashSet<ObjectId>,
     passed: HashSet<(ObjectId, bool)>,
+    /// See [`Data::Whole`].
+    is_whole: bool,
+    /// The routines whose bodies have been tested, or are being.
+    called: RefCell<HashSet<ObjectId>>,
 }
 
 impl<'s, 'a> Judge<'s, 'a> {
     pub fn new(scope: &'s Scope<'a>) -> Self {
-        Self { scope, open: HashSet::new(), passed: HashSet::new() }
+        let is_whole = scope.catalog.profile().rules.data == Data::Whole;
+        Self { scope, open: HashSet::new(), passed: HashSet::new(), is_whole, called: RefCell::default() }
+    }
+
+    /// An object that a statement names, behind the gates that looking it up may not have tested.
+    fn reach(&self, id: ObjectId) -> Result<&'a Object> {
+        let object = self.scope.catalog.object(id)?;
+        if self.is_whole {
+            self.scope.rights.require_gates(object.parent)?;
+        }
+        Ok(object)
+    }
+
+    /// An access under [`Data::Whole`].
+    fn whole(&self, access: &Access) -> Result<()> {
+        let relation = self.reach(access.relation)?;
+        let select = access.select.clone().or_else(|| (access.update.is_some() || access.deletes).then(Columns::new));
+        self.on_relation(&self.scope.rights, relation, &Access { select, ..access.clone() })?;
+        if access.changes_rows() && self.kind(relation) == "view" {
+            return Err(Error::new(
+                Code::WRONG_KIND,
+                format!("cannot change {}", self.scope.catalog.describe(relation.id)),
+            ));
+        }
+        Ok(())
+    }
+
+    /// A call of a routine, with what its body does where that is known.
+    fn call(&self, id: ObjectId) -> Result<()> {
+        let routine = self.reach(id)?;
+        self.scope.rights.require("EXECUTE", routine)?;
+        if !self.is_whole || !self.called.borrow_mut().insert(id) {
+            return Ok(());
+        }
+        let any = || Some(Columns::new());
+        // What it writes comes before what it reads.
+        for link in routine.links.iter().rev() {
+            let to = Access::to(link.target);
+            match link.kind {
+                LinkKind::Reads if self.kind(self.scope.catalog.object(link.target)?) == "schema" => {
+                    self.run(link.target)?
+                }
+                LinkKind::Reads => self.whole(&Access { select: any(), ..to })?,
+                LinkKind::Inserts => self.whole(&Access { insert: any(), supplied: any(), ..to })?,
+                LinkKind::Updates => self.whole(&Access { update: any(), ..to })?,
+                LinkKind::Deletes => self.whole(&Access { deletes: true, ..to })?,
+                LinkKind::Calls => self.reach(link.target).and_then(|_| self.run(link.target))?,
+                _ => {}
+            }
+        }
+        Ok(())
     }
 
     fn kind(&self, object: &Object) -> &'a str {
@@ -172,7 +233,7 @@ impl<'s, 'a> Judge<'s, 'a> {
             "sequence" => require_any(rights, ADVANCE, object),
             "schema" if rights.is_superuser => Ok(()),
             "schema" => Err(closed(rights, "EXECUTE", "a system function")),
-            _ => rights.require("EXECUTE", object),
+            _ => deeper(|| self.call(id)),
         }
     }
 

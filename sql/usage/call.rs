@@ -93,7 +93,7 @@ impl<'a> Walk<'_, 'a> {
         if candidates.is_empty() {
             let is_cast = count == 1 && scope.data_type(&TypeSyntax { path: path.to_vec(), array: false }).is_ok();
             let may_exist =
-                scope.state.is_trusted || scope.schemas_for(schema)?.iter().any(|it| scope.holds_extension(it));
+                scope.state.is_trusted || scope.schemas_along(path)?.iter().any(|it| scope.holds_extension(it));
             return if is_cast || may_exist { Ok(Shape::unknown()) } else { Err(no_routine("function", path, count)) };
         }
         for routine in &candidates {

@@ -6,19 +6,21 @@
 //! | `Shows` | the view is updatable: its base, and the column that each of its plain columns is |
 //! | `Calls` | a routine; `nextval` of a sequence; to a schema, a built-in function that is closed to PUBLIC |
 //! | `Uses` | a type in a cast |
+//! | `Inserts`, `Updates`, `Deletes` | in a routine's body, the relation that it changes |
 
 use std::collections::BTreeSet;
 
 use sqlparser::ast::Statement;
 
 use super::authorise::{Judge, rights_within};
-use super::names::{Extent, Shape};
+use super::names::{Extent, Shape, Source};
 use super::needs::{ADVANCE, Needs, UNLISTED, every_column};
 use super::{Walk, estimate, no_parameter, parameters, unsupported};
 use crate::events::{Code, ColumnId, Error, Link, LinkKind, Name, Result};
 use crate::projections::Object;
 use crate::sql::ast;
 use crate::sql::scope::{PG_CATALOG, Scope};
+use crate::sql::split::split;
 
 #[derive(Debug, PartialEq)]
 pub struct ViewDefinition {
@@ -57,6 +59,32 @@ fn understand(scope: &Scope<'_>, query: &str) -> Result<ViewDefinition> {
     let links =
         uses(scope, &needs)?.into_iter().chain(shows(&shape, &needs)).collect::<BTreeSet<_>>().into_iter().collect();
     Ok(ViewDefinition { columns: shape.names(), links, is_estimated: false, is_temporary: needs.touches_temporary })
+}
+
+/// What the statements of a routine's body use, relation by relation.
+pub fn body_links(scope: &Scope<'_>, body: &str) -> Result<Vec<Link>> {
+    let mut links = BTreeSet::new();
+    for statement in split(body)? {
+        let mut walk = Walk::new(scope);
+        // A name that is no column may be an argument.
+        walk.sources().push(Source { shape: Shape::unknown(), ..Source::default() });
+        walk.statement(&ast::parse(&statement)?)?;
+        let mut needs = walk.needs;
+        if needs.sequences.iter().any(|(_, need)| *need != ADVANCE) {
+            return Err(unsupported("setval or currval in a definition"));
+        }
+        for access in &needs.accesses {
+            let writes = [
+                (access.insert.is_some(), LinkKind::Inserts),
+                (access.update.is_some() || access.locks, LinkKind::Updates),
+                (access.deletes, LinkKind::Deletes),
+            ];
+            links.extend(writes.into_iter().filter(|write| write.0).map(|write| Link::to(write.1, access.relation)));
+        }
+        needs.accesses.retain(|access| access.select.is_some() || access.update.is_some() || access.deletes);
+        links.extend(uses(scope, &needs)?.into_iter().filter(|link| link.target_column.is_none()));
+    }
+    Ok(links.into_iter().collect())
 }
 
 fn uses(scope: &Scope<'_>, needs: &Needs) -> Result<Vec<Link>> {

@@ -4,7 +4,7 @@ mod check;
 mod export;
 
 use super::cursor::Cursor;
-use super::dialect::Dialect;
+use super::dialect::{Dialect, Habits};
 use super::lexer::Kind;
 use super::planning::Planning;
 use super::postgres::control;
@@ -23,6 +23,7 @@ pub static DIALECT: Dialect = Dialect {
     relations: RELATIONS,
     // They would list every name that was ever in a pair.
     lacks: &["pg_authid", "pg_group", "pg_shadow"],
+    habits: Habits::USUAL,
 };
 
 /// The schemas that only the system writes.

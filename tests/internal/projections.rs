@@ -92,7 +92,7 @@ fn a_grant_leaves_the_cache_warm_and_a_membership_or_an_expiry_does_not() {
 #[test]
 fn role_views() {
     let now = lived().now().unwrap();
-    let roles = now.catalog.role_rows().filter(|row| !row.name.starts_with("pg_")).map(|row| format!("{row:?}"));
+    let roles = now.catalog.role_rows(now.at).filter(|row| !row.name.starts_with("pg_")).map(|row| format!("{row:?}"));
     let members = now.catalog.membership_rows(now.at).map(|row| format!("{row:?}"));
     insta::assert_snapshot!(roles.chain(members).collect::<Vec<_>>().join("\n"));
 }

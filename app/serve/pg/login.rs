@@ -16,7 +16,7 @@ use super::wire::{Wire, violation};
 use crate::actors::Seat;
 use crate::app::serve::clients::Ticket;
 use crate::app::serve::users::{Source, UserConfig};
-use crate::events::property::{LOGIN, NO_CONNECTIONS};
+use crate::events::property::NO_CONNECTIONS;
 use crate::events::{Code, Error, ObjectId, PrincipalId, Result};
 use crate::sql::Session;
 use crate::sql::dialect::dialect_of;
@@ -160,7 +160,7 @@ async fn authenticate(door: &Door, wire: &mut Wire, user: &str, peer: SocketAddr
 fn authorise(door: &Door, principal: PrincipalId, database: Option<&str>) -> Result<(ObjectId, bool)> {
     let now = door.store.now()?;
     let (catalog, who) = (&now.catalog, now.catalog.principal(principal)?);
-    if !who.attributes.has(LOGIN) && door.users.is_none() {
+    if !catalog.can_log_in(who, now.at) && door.users.is_none() {
         return Err(Error::new(REFUSED, format!("role \"{}\" is not permitted to log in", who.name)));
     }
     let database = catalog.require_database(database.unwrap_or(&catalog.profile().database))?;

@@ -79,6 +79,11 @@ impl Check {
     }
 }
 
+/// Whom a set of default privileges is for. PUBLIC's is for everyone.
+fn creators<'a>(catalog: &'a Catalog, creator: PrincipalId, everyone: &'a str) -> &'a str {
+    if creator == PrincipalId::PUBLIC { everyone } else { catalog.principal_name(creator) }
+}
+
 fn about(principal: &Principal, detail: String, fix: String) -> Finding {
     Finding { principal: Some((principal.id, principal.name.clone())), object: None, detail, fix }
 }
@@ -110,7 +115,7 @@ fn superusers(catalog: &Catalog, at: Timestamp) -> Result<Vec<Finding>> {
             let explained = any.map(|privilege| catalog.explain(role.id, privilege, system.into(), at)).transpose()?;
             let paths = explained.into_iter().flat_map(|explanation| explanation.paths);
             let paths = paths.filter(|path| matches!(path.ground, Ground::Superuser { .. }));
-            let login = if role.attributes.has(LOGIN) { ", and can log in" } else { "" };
+            let login = if catalog.can_log_in(role, at) { ", and can log in" } else { "" };
             let fix = removal(Remover::new(catalog, at, system.id), paths)?;
             found.push(about(role, format!("{} is a superuser{login}", role.name), fix));
         }
@@ -197,14 +202,15 @@ fn public_writes(catalog: &Catalog, at: Timestamp) -> Result<Vec<Finding>> {
     for (creator, scope, grants) in catalog.defaults() {
         let given = grants.iter().filter(|grant| grant.grantee == PrincipalId::PUBLIC);
         let given: Privileges = given.filter_map(|grant| vocabulary.privilege(&grant.privilege)).collect();
-        let writes = given & vocabulary.writes(vocabulary.kind_named(&scope.family)?);
+        let kind = vocabulary.kind_named(&scope.family)?;
+        let writes = vocabulary.spelled_out(given, kind) & vocabulary.writes(kind);
         if !writes.is_empty() {
             let place = catalog.object(scope.schema.unwrap_or(scope.database))?.into();
             let detail = format!(
                 "everyone will hold {} on each {} that {} creates in {}, by its default privileges",
                 vocabulary.list(writes),
                 scope.family,
-                catalog.principal_name(creator),
+                creators(catalog, creator, "any role"),
                 described(catalog, place)
             );
             found.push(on(catalog, PrincipalId::PUBLIC, place, detail, String::new()));
@@ -278,10 +284,13 @@ fn missed_defaults(catalog: &Catalog, at: Timestamp) -> Result<Vec<Finding>> {
         for object in catalog.children(schema).filter(|object| catalog.kind(object).family == *family) {
             let has_own = sets.iter().any(|(creator, _)| Some(*creator) == object.owner);
             let mut wanted = BTreeMap::<_, Privileges>::new();
-            for &(creator, grants) in sets.iter().filter(|(creator, _)| !has_own || Some(*creator) == object.owner) {
+            // PUBLIC's are for all roles.
+            let applies = |creator| !has_own || Some(creator) == object.owner || creator == PrincipalId::PUBLIC;
+            for &(creator, grants) in sets.iter().filter(|(creator, _)| applies(*creator)) {
                 for grant in grants {
                     let privilege = catalog.vocabulary().require_privilege(&grant.privilege)?;
-                    *wanted.entry((grant.grantee, creator)).or_default() |= privilege.into();
+                    *wanted.entry((grant.grantee, creator)).or_default() |=
+                        catalog.vocabulary().spelled_out(privilege.into(), catalog.kind(object));
                 }
             }
             for ((grantee, creator), wanted) in wanted {
@@ -290,7 +299,7 @@ fn missed_defaults(catalog: &Catalog, at: Timestamp) -> Result<Vec<Finding>> {
                 if missing.is_empty() {
                     continue;
                 }
-                let [name, creator] = [grantee, creator].map(|id| catalog.principal_name(id));
+                let (name, creator) = (catalog.principal_name(grantee), creators(catalog, creator, "all roles"));
                 let (list, what) = (catalog.vocabulary().list(missing), described(catalog, object.into()));
                 let detail = format!("{name} lacks {list} on {what}, which the defaults of {creator} give");
                 let fix = Remover::new(catalog, at, object.id).granting(missing, object, grantee);

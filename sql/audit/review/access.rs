@@ -257,8 +257,8 @@ impl Builder<'_> {
         };
         let row = PrincipalRow {
             name: principal.name.clone(),
-            unlisted: !filter.admits(principal) || is_unused(),
-            login: has(LOGIN),
+            unlisted: !filter.admits(catalog, self.at, principal) || is_unused(),
+            login: catalog.can_log_in(principal, self.at),
             bypassrls: has(BYPASSRLS),
             superuser: superuser.transpose()?,
             obstacles: rights.obstacles(system.into()).iter().map(|found| wording::obstacle(catalog, found)).collect(),

@@ -147,7 +147,8 @@ impl Changes {
 
 /// The principals in scope, and every role that one of them belongs or belonged to.
 fn bearing_on(catalog: &Catalog, filter: &Filter) -> HashSet<PrincipalId> {
-    let (admitted, others): (Vec<_>, Vec<_>) = catalog.principals().partition(|principal| filter.admits(principal));
+    let (admitted, others): (Vec<_>, Vec<_>) =
+        catalog.principals().partition(|principal| filter.admits(catalog, catalog.position().at, principal));
     let mut found: HashSet<_> = admitted.iter().map(|principal| principal.id).chain([PrincipalId::PUBLIC]).collect();
     if !others.is_empty() {
         found.extend(admitted.iter().flat_map(|it| catalog.reach(it.id, Follow::Any, Timestamp::START, None)));

@@ -10,7 +10,7 @@ pub use access::Access;
 pub use changes::{Changes, Import};
 
 use super::{Filter, Findings, Inquiry, When};
-use crate::events::property::{ACL_UNKNOWN, BUILTIN, LOGIN, PLACEHOLDER};
+use crate::events::property::{ACL_UNKNOWN, BUILTIN, PLACEHOLDER};
 use crate::events::{Head, Name, Result, Timestamp};
 use crate::snapshots::Moment;
 
@@ -68,13 +68,18 @@ impl Inquiry<'_> {
         let all = findings.iter().map(|group| group.found.len()).sum::<usize>();
         for group in &mut findings {
             group.found.retain(|found| {
-                found.principal.as_ref().is_none_or(|(id, _)| catalog.principal(*id).is_ok_and(|it| filter.admits(it)))
+                found
+                    .principal
+                    .as_ref()
+                    .is_none_or(|(id, _)| catalog.principal(*id).is_ok_and(|it| filter.admits(catalog, moment.at, it)))
                     && found.object.as_ref().is_none_or(|(id, _)| extent.covers(catalog, *id))
             });
         }
         let outside = all - findings.iter().map(|group| group.found.len()).sum::<usize>();
         let objects = || catalog.objects().filter(|object| extent.covers(catalog, object.id));
-        let roles = || catalog.principals().filter(|role| !role.attributes.has(BUILTIN) && filter.admits(role));
+        let roles = || {
+            catalog.principals().filter(|role| !role.attributes.has(BUILTIN) && filter.admits(catalog, moment.at, role))
+        };
         let notes = [
             (outside, "Findings outside the scope, which are not shown"),
             (
@@ -92,7 +97,7 @@ impl Inquiry<'_> {
         ];
         let notes = notes.iter().filter(|note| note.0 > 0).map(|(count, what)| format!("{what}: {count}."));
         let notes = catalog.gap_caveat().map(|gap| format!("Caution: {gap}.")).into_iter().chain(notes).collect();
-        let logins = roles().filter(|role| role.attributes.has(LOGIN)).count();
+        let logins = roles().filter(|role| catalog.can_log_in(role, moment.at)).count();
         let databases = catalog.databases().filter(|database| access.lists_inside(&database.name));
         let at = match until {
             Some(When::Commit(seq)) => format!("@{seq}"),

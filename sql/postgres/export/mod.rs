@@ -28,16 +28,15 @@ const SETTINGS: [&str; 5] = [
     "search_path = public",
 ];
 
-struct Writer<'a> {
+/// Dialects that create objects as PostgreSQL does use it for their stand-ins.
+pub struct Writer<'a> {
     source: &'a Source<'a>,
     catalog: &'a Catalog,
     policies: Vec<&'a Object>,
 }
 
 pub fn write(source: &Source<'_>, out: &mut Output) -> Result<()> {
-    let catalog = source.catalog;
-    let policies = catalog.objects().filter(|object| *catalog.kind(object).name == *"policy").collect();
-    let writer = Writer { source, catalog, policies };
+    let (catalog, writer) = (source.catalog, Writer::new(source));
     out.line("\\set ON_ERROR_STOP on");
     SETTINGS.iter().for_each(|setting| out.statement(format!("SET {setting}")));
     out.section("Roles", |out| writer.roles(out))?;
@@ -83,7 +82,13 @@ fn connect(out: &mut Output, database: &str) -> Result<()> {
 }
 
 impl<'a> Writer<'a> {
-    fn role(&self, id: PrincipalId) -> Cow<'a, str> {
+    pub fn new(source: &'a Source<'a>) -> Self {
+        let catalog = source.catalog;
+        let policies = catalog.objects().filter(|object| *catalog.kind(object).name == *"policy").collect();
+        Self { source, catalog, policies }
+    }
+
+    pub fn role(&self, id: PrincipalId) -> Cow<'a, str> {
         let name = self.catalog.principal_name(id);
         if id == PrincipalId::PUBLIC { name.into() } else { quote(name) }
     }
@@ -93,7 +98,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Only a large object is named by a bare number.
-    fn name(&self, object: &Object) -> String {
+    pub fn name(&self, object: &Object) -> String {
         let spelled = self.catalog.spell(object);
         let is_number = spelled.bytes().all(|byte| byte.is_ascii_digit());
         if is_number && self.kind(object) != "large object" { quote(&spelled).into() } else { spelled }

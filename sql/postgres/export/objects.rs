@@ -1,5 +1,6 @@
 //! Stand-ins: objects with the right names, columns and owners, and the links that give a way from one into another.
 
+use super::routines::BODY;
 use super::{PRISTINE, Writer};
 use crate::events::property::{
     ACL_UNKNOWN, BASE_TYPE, BUILTIN, FORCE_ROW_SECURITY, FORM, PARTITIONED, ROW_SECURITY, UNTRUSTED,
@@ -58,7 +59,7 @@ impl<'a> Writer<'a> {
         })
     }
 
-    fn stand_in(&self, out: &mut Output, object: &Object) -> Result<()> {
+    pub fn stand_in(&self, out: &mut Output, object: &Object) -> Result<()> {
         let name = self.name(object);
         // An extension may have brought what a dump only mentions.
         let unless = if object.properties.has(ACL_UNKNOWN) { "IF NOT EXISTS " } else { "" };
@@ -92,7 +93,7 @@ impl<'a> Writer<'a> {
                 None => format!("CREATE SEQUENCE {unless}{name}"),
             },
             "view" | "materialized view" => self.view(out, object)?,
-            "function" | "procedure" => self.routine(object),
+            "function" | "procedure" => self.routine(object, BODY),
             "aggregate" => self.aggregate(out, object)?,
             "type" => self.data_type(object)?,
             "domain" => format!("CREATE DOMAIN {name} AS {}", self.base_type(object)),
@@ -104,7 +105,7 @@ impl<'a> Writer<'a> {
     }
 
     /// What can only be said once everything exists.
-    pub(super) fn complete(&self, out: &mut Output, object: &Object) -> Result<()> {
+    pub fn complete(&self, out: &mut Output, object: &Object) -> Result<()> {
         let name = self.name(object);
         if let Some((table, column)) = self.tied_column(object, LinkKind::OwnedBy) {
             out.statement(format!("ALTER SEQUENCE {name} OWNED BY {table}.{column}"));

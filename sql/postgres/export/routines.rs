@@ -10,7 +10,7 @@ use crate::sql::lexer::{NAME_LIMIT, clip};
 use crate::sql::scope::spell_path;
 use crate::sql::signature::{Mode, arguments};
 
-const BODY: &str = "LANGUAGE plpgsql AS 'BEGIN RAISE ''this is a stand-in''; END'";
+pub(super) const BODY: &str = "LANGUAGE plpgsql AS 'BEGIN RAISE ''this is a stand-in''; END'";
 /// For signatures that only C can have. This built-in function looks at no argument, and changes nothing.
 const HARMLESS: &str = "RETURNS integer LANGUAGE internal AS 'pg_backend_pid'";
 
@@ -34,7 +34,7 @@ impl Writer<'_> {
         if is_starred { format!("{}(*)", self.bare_name(object)) } else { self.name(object) }
     }
 
-    pub(super) fn routine(&self, routine: &Object) -> String {
+    pub fn routine(&self, routine: &Object, body: &str) -> String {
         let text = |property| routine.properties.text(property).map_or("", |text| text);
         let (inputs, is_function) = (self.inputs(routine), self.kind(routine) == "function");
         // Results are kept as text, which goes stale when a type is renamed.
@@ -63,10 +63,10 @@ impl Writer<'_> {
         }
         list.extend(inputs);
         let rest = match text(RETURNS) {
-            _ if !is_function => BODY.into(),
+            _ if !is_function => body.into(),
             _ if takes_c => HARMLESS.into(),
-            returns if has_results && !returns.is_empty() => format!("RETURNS {returns} {BODY}"),
-            _ => format!("RETURNS void {BODY}"),
+            returns if has_results && !returns.is_empty() => format!("RETURNS {returns} {body}"),
+            _ => format!("RETURNS void {body}"),
         };
         let definer = if routine.properties.has(SECURITY_DEFINER) { " SECURITY DEFINER" } else { "" };
         let keyword = self.kind(routine).to_uppercase();
@@ -96,7 +96,7 @@ impl Writer<'_> {
     }
 
     /// An expression that draws on a sequence or calls a function. `None` where none can be made up.
-    pub(super) fn call(&self, used: &Object) -> Option<String> {
+    pub fn call(&self, used: &Object) -> Option<String> {
         match self.kind(used) {
             "sequence" => return Some(format!("nextval({})", literal(&self.name(used)))),
             "function" | "aggregate" => {}

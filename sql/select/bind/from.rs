@@ -281,7 +281,7 @@ impl Binder<'_> {
         let (period, valid) = (on_axis(Axis::System)?, on_axis(Axis::Valid)?);
         relations::authorise(self.scope, system, period.is_some())?;
         self.relations.push((system, period.is_some()));
-        let relation = relations::find(self.scope, system)?;
+        let (relation, database) = (relations::find(self.scope, system)?, self.scope.database_for(&path)?);
         refuse_if(valid.is_some() && !relation.is_bitemporal(), "FOR VALID_TIME on this relation")?;
         let column = |name: &str, of| Column::new(name.into(), Typed::new(Expr::NULL, of));
         let own = relation
@@ -300,7 +300,10 @@ impl Binder<'_> {
         let mut names = named(Some(system.name.into()), alias, columns)?;
         names.ranges.iter_mut().for_each(|range| range.key = key);
         Ok((
-            Source::of(Plan::Scan(Scan { relation, slots: slots.clone(), period, valid, hints: vec![] }.into()), slots),
+            Source::of(
+                Plan::Scan(Scan { relation, database, slots: slots.clone(), period, valid, hints: vec![] }.into()),
+                slots,
+            ),
             names,
         ))
     }

@@ -23,7 +23,7 @@ relations! { "pg_catalog":
             None => 0,
         },
         reloftype: OID = 0,
-        relowner: OID = view.role(class.owner()),
+        relowner: OID = view.role(class.owner(view)),
         relam: OID = if matches!(class.code, "r" | "m") { oids::HEAP } else { 0 },
         relfilenode: OID,
         reltablespace: OID = class.tablespace(view).map_or(0, |tablespace| view.oid(tablespace)),
@@ -85,7 +85,7 @@ relations! { "pg_catalog":
     pg_tables(view) for class in classes(view, "rp") => {
         schemaname: NAME = view.name_of(class.schema),
         tablename: NAME = class.name,
-        tableowner: NAME = view.role_name(class.owner()),
+        tableowner: NAME = view.role_name(class.owner(view)),
         tablespace: NAME = class.tablespace(view).map(|tablespace| &tablespace.name),
         hasindexes: BOOL,
         hasrules: BOOL,
@@ -100,13 +100,13 @@ relations! { "pg_catalog":
     pg_views(view) for class in classes(view, "v") => {
         schemaname: NAME = view.name_of(class.schema),
         viewname: NAME = class.name,
-        viewowner: NAME = view.role_name(class.owner()),
+        viewowner: NAME = view.role_name(class.owner(view)),
         definition: TEXT,
     }
     pg_matviews(view) for class in classes(view, "m") => {
         schemaname: NAME = view.name_of(class.schema),
         matviewname: NAME = class.name,
-        matviewowner: NAME = view.role_name(class.owner()),
+        matviewowner: NAME = view.role_name(class.owner(view)),
         tablespace: NAME = class.tablespace(view).map(|tablespace| &tablespace.name),
         hasindexes: BOOL,
         ispopulated: BOOL,
@@ -115,7 +115,7 @@ relations! { "pg_catalog":
     pg_sequences(view) for class in classes(view, "S") => {
         schemaname: NAME = view.name_of(class.schema),
         sequencename: NAME = class.name,
-        sequenceowner: NAME = view.role_name(class.owner()),
+        sequenceowner: NAME = view.role_name(class.owner(view)),
         data_type: REGTYPE,
         start_value: INT8,
         min_value: INT8,
@@ -214,8 +214,8 @@ impl<'a> Class<'a> {
         Self { oid, name: system.name, schema: schema.id, code, object, system: Some(system) }
     }
 
-    pub fn owner(&self) -> PrincipalId {
-        self.object.and_then(|object| object.owner).unwrap_or(PrincipalId::ROOT)
+    pub fn owner(&self, view: &View<'_>) -> PrincipalId {
+        self.object.and_then(|object| object.owner).unwrap_or(view.catalog.system_owner())
     }
 
     fn has(&self, property: &str) -> bool {
@@ -303,7 +303,7 @@ fn all_attributes<'a>(view: &View<'a>) -> impl Iterator<Item = (Class<'a>, Attri
             )),
             None => {
                 Class::stored(view, view.catalog.object(oids::object(view.catalog, view.database, oid)?.0.id).ok()?)
-                    .filter(|class| class.oid == oid)
+                    .filter(|class| class.oid == oid && view.is_open)
             }
         }
     };

@@ -59,6 +59,7 @@ fn dependencies(view: &View<'_>) -> BTreeSet<(Address, Address, &'static str)> {
                 LinkKind::Reads | LinkKind::Calls if has_rule(view, object) => (rule(object), "n"),
                 LinkKind::Uses if view.kind(target) == "tablespace" => continue,
                 LinkKind::Reads | LinkKind::Calls | LinkKind::Uses | LinkKind::Inherits => (own, "n"),
+                LinkKind::Inserts | LinkKind::Updates | LinkKind::Deletes => (own, "n"),
                 LinkKind::PartitionOf | LinkKind::OwnedBy => (own, "a"),
                 LinkKind::PartOf => (own, "i"),
                 // PostgreSQL has these of defaults and constraints, which are not kept.

@@ -96,7 +96,7 @@ with_twins! {
     schemata(view) for schema in accessible(view, "schema") => {
         catalog_name: NAME = view.name_of(view.database),
         schema_name: NAME = &schema.name,
-        schema_owner: NAME = schema.owner.map(|owner| view.role_name(owner)),
+        schema_owner: NAME = view.owner_id(schema).map(|owner| view.role_name(owner)),
         default_character_set_catalog: NAME,
         default_character_set_schema: NAME,
         default_character_set_name: NAME,
@@ -198,7 +198,8 @@ struct Grant<'a> {
 
 impl Grant<'_> {
     fn is_shown(&self, view: &View<'_>, with_public: bool) -> bool {
-        is_enabled(view, self.grantor)
+        (view.shows_by_database() && (with_public || self.grantee != PrincipalId::PUBLIC))
+            || is_enabled(view, self.grantor)
             || is_enabled(view, self.grantee)
             || (with_public && self.grantee == PrincipalId::PUBLIC)
     }
@@ -210,6 +211,18 @@ impl Grant<'_> {
 }
 
 fn grants<'a>(view: &View<'a>, object: &'a Object, column: Option<ColumnId>) -> Vec<Grant<'a>> {
+    let vocabulary = view.catalog.vocabulary();
+    if vocabulary.admin_role.is_some() && column.is_none() {
+        let grant = |(grantee, privilege, has_option)| Grant {
+            object,
+            column,
+            grantor: PrincipalId::ROOT,
+            grantee,
+            privilege: vocabulary.name(privilege),
+            has_option,
+        };
+        return view.catalog.grant_rows(object, view.at).into_iter().map(grant).collect();
+    }
     let mut found = vec![];
     // An object that is here only for naming a principal of the focus counts only with that principal's grants.
     let narrowed = view.focus.filter(|focus| !focus.objects.contains(&object.id));
@@ -315,6 +328,7 @@ fn is_accessible(view: &View<'_>, object: &Object) -> bool {
     let rights = &view.env.scope.rights;
     let ignored = view.catalog.vocabulary().privilege("MAINTAIN").map_or(Privileges::NONE, Into::into);
     view.is_past
+        || view.shows_by_database()
         || rights.owns(object)
         || !((rights.held(object) | rights.held_on_any_column(object)) - ignored).is_empty()
 }
@@ -334,7 +348,9 @@ fn may_see_column(view: &View<'_>, class: Class<'_>, number: u32) -> bool {
     let rights = &view.env.scope.rights;
     let holds_any =
         |object| !rights.held(crate::projections::Target { object, column: Some(ColumnId(number)) }).is_empty();
-    view.is_past || class.object.is_none_or(|object| rights.owns(object) || holds_any(object))
+    view.is_past
+        || view.shows_by_database()
+        || class.object.is_none_or(|object| rights.owns(object) || holds_any(object))
 }
 
 /// Each view, with what it reads of the relations that an enabled role owns.

@@ -153,7 +153,8 @@ type Dependent = (u32, &'static str, u32, u32);
 /// What keeps a role from being dropped. As in PostgreSQL, nothing is listed for a role that never can be.
 fn dependencies(view: &View<'_>) -> BTreeSet<(Dependent, PrincipalId, &'static str)> {
     let (catalog, mut found) = (view.catalog, BTreeSet::new());
-    for object in view.everything().into_iter().filter(|object| object.id != ObjectId::SYSTEM) {
+    for object in view.everything().into_iter().filter(|object| object.id != ObjectId::SYSTEM && view.is_shown(object))
+    {
         let database = catalog.database_of(object.parent).map_or(0, |database| view.oid(database));
         let at = |column| (database, class_of(catalog, object), view.oid(object), column);
         found.extend(object.owner.map(|owner| (at(0), owner, "o")));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::View;
 use crate::events::property::{
-    BYPASSRLS, CONNECTION_LIMIT, CREATEDB, CREATEROLE, INHERIT, LOGIN, PASSWORD, REPLICATION, SUPERUSER, VALID_UNTIL,
+    BYPASSRLS, CONNECTION_LIMIT, CREATEDB, CREATEROLE, INHERIT, LOGIN, PASSWORD, REPLICATION, VALID_UNTIL,
 };
 use crate::events::{DefaultGrant, Name, ObjectId, PrincipalId, Result, Value};
 use crate::projections::{Membership, Principal, Privileges};
@@ -18,7 +18,7 @@ const MASK: &str = "********";
 relations! { "pg_catalog":
     pg_roles(view) for role in view.principals() => {
         rolname: NAME = &role.name,
-        rolsuper: BOOL = role.attributes.has(SUPERUSER),
+        rolsuper: BOOL = view.catalog.is_superuser(role, view.at),
         rolinherit: BOOL = role.attributes.has(INHERIT),
         rolcreaterole: BOOL = role.attributes.has(CREATEROLE),
         rolcreatedb: BOOL = role.attributes.has(CREATEDB),
@@ -34,7 +34,7 @@ relations! { "pg_catalog":
     pg_authid(view) for role in view.principals() => {
         oid: OID = view.role(role.id),
         rolname: NAME = &role.name,
-        rolsuper: BOOL = role.attributes.has(SUPERUSER),
+        rolsuper: BOOL = view.catalog.is_superuser(role, view.at),
         rolinherit: BOOL = role.attributes.has(INHERIT),
         rolcreaterole: BOOL = role.attributes.has(CREATEROLE),
         rolcreatedb: BOOL = role.attributes.has(CREATEDB),
@@ -49,7 +49,7 @@ relations! { "pg_catalog":
         usename: NAME = &role.name,
         usesysid: OID = view.role(role.id),
         usecreatedb: BOOL = role.attributes.has(CREATEDB),
-        usesuper: BOOL = role.attributes.has(SUPERUSER),
+        usesuper: BOOL = view.catalog.is_superuser(role, view.at),
         userepl: BOOL = role.attributes.has(REPLICATION),
         usebypassrls: BOOL = role.attributes.has(BYPASSRLS),
         passwd: TEXT = MASK,
@@ -60,7 +60,7 @@ relations! { "pg_catalog":
         usename: NAME = &role.name,
         usesysid: OID = view.role(role.id),
         usecreatedb: BOOL = role.attributes.has(CREATEDB),
-        usesuper: BOOL = role.attributes.has(SUPERUSER),
+        usesuper: BOOL = view.catalog.is_superuser(role, view.at),
         userepl: BOOL = role.attributes.has(REPLICATION),
         usebypassrls: BOOL = role.attributes.has(BYPASSRLS),
         passwd: TEXT = password(view, role)?,
@@ -89,12 +89,12 @@ relations! { "pg_catalog":
         setconfig: [TEXT] = config(view, role, database),
     }
     pg_default_acl(view)
-    for (creator, scope, grants) in view.catalog.defaults().filter(|(_, scope, _)| scope.database == view.database) => {
+    for (creator, scope, grants) in view.catalog.defaults().filter(|(_, scope, _)| scope.database == view.database && view.is_open) => {
         oid: OID = default_oid(creator, scope),
         defaclrole: OID = view.role(creator),
         defaclnamespace: OID = scope.schema.map_or(0, |schema| view.oid_of(schema)),
         defaclobjtype: CHAR = family_code(&scope.family),
-        defaclacl: [ACLITEM] = default_acl(view, creator, grants)?,
+        defaclacl: [ACLITEM] = default_acl(view, creator, &scope.family, grants)?,
     }
     pg_settings(view) for (name, default) in DEFAULTS => {
         name: TEXT = *name,
@@ -193,10 +193,12 @@ pub fn default_oid(creator: PrincipalId, scope: &crate::events::DefaultsScope) -
 }
 
 /// In order of grantee, as PostgreSQL keeps these.
-fn default_acl(view: &View<'_>, creator: PrincipalId, grants: &[DefaultGrant]) -> Result<Datum> {
+fn default_acl(view: &View<'_>, creator: PrincipalId, family: &str, grants: &[DefaultGrant]) -> Result<Datum> {
+    let vocabulary = view.catalog.vocabulary();
+    let kind = vocabulary.kind_named(family)?;
     let mut items = BTreeMap::<_, (Privileges, Privileges)>::new();
     for grant in grants {
-        let privilege = view.catalog.vocabulary().require_privilege(&grant.privilege)?.into();
+        let privilege = vocabulary.spelled_out(vocabulary.require_privilege(&grant.privilege)?.into(), kind);
         let (held, grantable) = items.entry(grant.grantee).or_default();
         *held |= privilege;
         *grantable |= if grant.grantable { privilege } else { Privileges::NONE };

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::events::property::BUILTIN;
 use crate::events::{ColumnId, Name, ObjectId, PrincipalId, Timestamp};
 use crate::projections::{Catalog, Object, Principal};
 use crate::sql::rows::Datum;
@@ -25,6 +26,8 @@ pub struct View<'a> {
     pub(super) database: ObjectId,
     /// The past is read by auditors, who see it as a superuser does.
     pub(super) is_past: bool,
+    /// Whether the reader is shown what is in the database.
+    pub(super) is_open: bool,
     pub(super) focus: Option<&'a Focus>,
     hints: &'a [(&'static str, Datum)],
 }
@@ -32,11 +35,17 @@ pub struct View<'a> {
 impl<'a> View<'a> {
     pub fn present(env: &'a Env<'a>, hints: &'a [(&'static str, Datum)]) -> Self {
         let (at, database) = (env.scope.rights.at, env.scope.state.database);
-        Self { env, catalog: env.catalog, at, database, is_past: false, focus: None, hints }
+        Self { env, catalog: env.catalog, at, database, is_past: false, is_open: true, focus: None, hints }.of(database)
+    }
+
+    /// The present of some database.
+    pub fn of(self, database: ObjectId) -> Self {
+        let is_open = self.catalog.object(database).is_ok_and(|database| self.env.scope.rights.is_shown(database));
+        Self { database, is_open, ..self }
     }
 
     pub fn past(&self, catalog: &'a Catalog, at: Timestamp, focus: Option<&'a Focus>) -> Self {
-        Self { catalog, at, is_past: true, focus, ..*self }
+        Self { catalog, at, is_past: true, is_open: true, focus, ..*self }
     }
 
     /// The only values of a key column that matter, if the query says.
@@ -67,9 +76,25 @@ impl<'a> View<'a> {
     }
 
     pub(super) fn is_near(&self, object: &Object) -> bool {
-        object.parent == ObjectId::SYSTEM
-            || object.parent == self.database
-            || self.catalog.ancestry(object.parent).any(|above| above.id == self.database)
+        if object.parent == ObjectId::SYSTEM {
+            return self.is_shown(object);
+        }
+        (self.is_open || object.properties.has(BUILTIN))
+            && self.catalog.ancestry(object.parent).any(|above| above.id == self.database)
+    }
+
+    pub(super) fn is_shown(&self, object: &Object) -> bool {
+        self.is_past || self.env.scope.rights.is_shown(object)
+    }
+
+    /// Whether a privilege on the database decides what is shown, rather than those on each object.
+    pub(super) fn shows_by_database(&self) -> bool {
+        self.catalog.object_ever(self.database).is_some_and(|database| self.catalog.kind(database).shown_with.is_some())
+    }
+
+    pub(super) fn owner_id(&self, object: &Object) -> Option<PrincipalId> {
+        let is_systems = object.properties.has(BUILTIN) && self.catalog.profile().system_owner.is_some();
+        if is_systems { Some(PrincipalId::SYSTEM) } else { object.owner }
     }
 
     /// Those of these families that are in this database, or shared by all.
@@ -105,7 +130,7 @@ impl<'a> View<'a> {
     }
 
     pub(super) fn owner(&self, object: &Object) -> u32 {
-        object.owner.map_or(oids::ROOT, |owner| self.role(owner))
+        self.owner_id(object).map_or(oids::ROOT, |owner| self.role(owner))
     }
 
     pub(super) fn acl(&self, object: &Object, column: Option<ColumnId>) -> Datum {

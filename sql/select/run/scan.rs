@@ -40,7 +40,7 @@ impl<'a> Machine<'a> {
             self.slots[table] = oids::of_system(relation.schema, relation.name).into();
         }
         self.slots[to] = Datum::Null;
-        let present = View::present(env, &hints);
+        let present = View::present(env, &hints).of(scan.database);
         let wanted: Vec<_> = columns.iter().map(|&slot| self.used[slot]).collect();
         if let Some(at) = relation.columns.iter().position(|column| relation.is_log() && column.name == "at") {
             // A log's rows begin when they were made, and never end.

@@ -9,6 +9,7 @@ pub use self::copy::{CopyStream, copy_stream};
 use super::authorise::{require_any, rights_within};
 use super::unsupported;
 use super::write::read_only;
+use crate::events::profile::Data;
 use crate::events::{Code, Error, LinkKind, Notice, Result};
 use crate::projections::Object;
 use crate::sql::ast;
@@ -129,6 +130,9 @@ fn truncate(scope: &Scope<'_>, cursor: &mut Cursor<'_>) -> Result<Utility> {
         match scope.relation(&path)? {
             Relation::Stored(table) => {
                 require_kind(scope, table, &["table", "foreign table"])?;
+                if catalog.profile().rules.data == Data::Whole {
+                    scope.rights.require_gates(table.parent)?;
+                }
                 scope.rights.require("TRUNCATE", table)?;
                 tables.extend(if descends { family(scope, table) } else { vec![table] });
             }
