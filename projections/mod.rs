@@ -27,7 +27,7 @@ pub use explain::{Explanation, Ground, Obstacle, Path};
 pub use fold::FOLD_VERSION;
 pub use listings::Holding;
 pub use naming::{closest, quote};
-pub use provenance::Provenance;
+pub use provenance::{Provenance, note_doubt};
 pub use requests::Requests;
 pub use roles::{MembershipRow, RoleRow};
 pub use timeline::{Entry, GAP, entries_of};

@@ -9,6 +9,10 @@ use crate::events::{
     Change, Commit, Doubt, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Seq, StoreEvent, Timestamp,
 };
 
+const DOUBTED: &str = "this rests on a change that is unconfirmed";
+/// An answer of many rows names only so many of the changes that it rests on.
+const MOST_DOUBTS: usize = 3;
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Provenance {
     /// The commit that says how far logs have been read.
@@ -133,6 +137,16 @@ impl Catalog {
                 .find(|((_, id, role), _)| concerns(*id) && (is_asked(*id, *role) || leads_there(*role)))
         };
         let (_, (doubt, place)) = on(object).find(|((_, id, _), _)| concerns(*id)).or_else(on_role)?;
-        Some(format!("this rests on a change that is unconfirmed ({place}): {doubt}"))
+        Some(format!("{DOUBTED} ({place}): {doubt}"))
+    }
+}
+
+/// Adds what [`Catalog::doubt_caveat`] gave to the notes of an answer with many rows.
+pub fn note_doubt(notes: &mut Vec<String>, doubt: Option<String>) {
+    let Some(doubt) = doubt.filter(|doubt| !notes.contains(doubt)) else { return };
+    match notes.iter().filter(|note| note.starts_with(DOUBTED)).count() {
+        0..MOST_DOUBTS => notes.push(doubt),
+        MOST_DOUBTS => notes.push(format!("{DOUBTED} in more places than these; `grantlog log` marks them all")),
+        _ => {}
     }
 }

@@ -12,7 +12,7 @@ use crate::app::Status;
 use crate::app::console::Console;
 use crate::app::print::{Format, Printer};
 use crate::events::{Code, Error, Result, Timestamp, io_error};
-use crate::projections::Privilege;
+use crate::projections::{Privilege, note_doubt};
 use crate::snapshots::Moment;
 use crate::sql::audit::{Inquiry, Located, ObjectName, When};
 use crate::sql::rows::Datum;
@@ -212,7 +212,7 @@ impl<'a, 's> Checker<'a, 's> {
             (_, Some(Err(error))) => Err(error.clone()),
             (Ok(principal), Some(Ok((privilege, Some(located))))) => {
                 let doubt = located.moment.catalog.doubt_caveat(Some(principal), located.object, self.moment.at);
-                self.notes.extend(doubt.filter(|note| !self.notes.contains(note)));
+                note_doubt(&mut self.notes, doubt);
                 located.moment.catalog.check(principal, *privilege, located.target()?, self.moment.at)
             }
             _ => Ok(false),

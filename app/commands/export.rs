@@ -30,7 +30,9 @@ impl Export {
         }
         let inquiry = context.inquiry()?;
         inquiry.require_auditor("export")?;
-        let script = export(&inquiry.moment(self.at.when(&inquiry)?)?, self.for_grantlog)?;
+        let moment = inquiry.moment(self.at.when(&inquiry)?)?;
+        let mut script = export(&moment, self.for_grantlog)?;
+        script.notes.extend(moment.catalog.gap_caveat());
         if console.is_terminal {
             script.value.lines().try_for_each(|line| console.say(line))?;
         } else {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::pairs::{MEMBER, pairs};
 use super::{Answer, Filter, Inquiry, Label, Located, Tabular, When};
 use crate::events::{Name, PrincipalId, Result};
-use crate::projections::{Detail, Difference, Side, Target, differences};
+use crate::projections::{Detail, Difference, Side, Target, differences, note_doubt};
 use crate::snapshots::Moment;
 use crate::sql::rows::{Datum, Type};
 
@@ -102,7 +102,7 @@ impl Inquiry<'_> {
                         .filter(|found| column.is_none_or(|id| found.column(id).is_some()))?;
                     answer.notes.extend(Located { moment: side.clone(), object, column }.caveat().ok().flatten());
                     let doubt = side.catalog.doubt_caveat(Some(id), object, side.at);
-                    answer.notes.extend(doubt.filter(|note| !answer.notes.contains(note)));
+                    note_doubt(&mut answer.notes, doubt);
                     Some(Label::of(&side.catalog, Target { object: found, column }))
                 })
             });

@@ -6,7 +6,7 @@ use super::pairs::{MEMBER, pairs};
 use super::wording::{self, PUBLIC, text_or_null, via};
 use super::{Answer, Filter, Inquiry, Label, Located, ObjectName, Tabular, When};
 use crate::events::{Cause, Name, PrincipalId, Result};
-use crate::projections::{Detail, Ground, Holding, Obstacle, Privilege, Rights};
+use crate::projections::{Detail, Ground, Holding, Obstacle, Privilege, Rights, note_doubt};
 use crate::sql::rows::{Datum, Type};
 
 /// Someone who holds a privilege, or can get round not holding it.
@@ -107,7 +107,7 @@ impl Inquiry<'_> {
             let label = Label::of(catalog, target);
             answer.notes.extend(Located { moment: moment.clone(), object: target.object.id, column: None }.caveat()?);
             let doubt = catalog.doubt_caveat(Some(principal.id), target.object.id, moment.at);
-            answer.notes.extend(doubt.filter(|note| !answer.notes.contains(note)));
+            note_doubt(&mut answer.notes, doubt);
             answer.value.extend(same.iter().map(|held| {
                 let is_usual = catalog.kind(target.object).for_public.contains(held.privilege);
                 let is_common = |ground: &Ground| {

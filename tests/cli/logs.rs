@@ -235,6 +235,9 @@ fn a_gap_stops_the_import_or_is_mentioned_until_a_dump() {
          import old.log"
     );
     assert!(!sandbox.store_holds("hunter2"));
+    for line in ["what bob", "diff @2", "lint", "export", "who SELECT t --between 2025-03-02 2025-03-03"] {
+        assert!(sandbox.run(line).stderr.contains("4 gaps"), "{line}");
+    }
     sandbox.ok("report -o review.html");
     let page = std::fs::read_to_string(sandbox.path("review.html")).unwrap();
     assert!(page.contains("the history has 4 gaps") && page.contains("log a.log:2, pid 1"));
