@@ -1,8 +1,8 @@
 //! The steps of a path to an access, in words.
 
 use super::{Catalog, Ground, Membership, Privilege, Target};
-use crate::events::Timestamp;
 use crate::events::profile::Grantors;
+use crate::events::{PrincipalId, Timestamp};
 
 fn describe_end(until: Option<Timestamp>) -> String {
     until.map(|until| format!(", until {until}")).unwrap_or_default()
@@ -17,13 +17,17 @@ impl Catalog {
         format!("{member} is a member of {role}{}", describe_end(step.options.until))
     }
 
+    pub fn describe_superuser(&self, role: PrincipalId) -> String {
+        format!("{} is a superuser", self.principal_name(role))
+    }
+
     /// What sort of ground it is, and how it gives `privilege` on `target`.
     pub fn describe_ground(&self, ground: Ground, privilege: Privilege, target: Target<'_>) -> (&'static str, String) {
         let (holder, kind) = (self.principal_name(ground.holder()), &self.kind(target.object).name);
         let name = |privilege| self.vocabulary().name(privilege);
         let around = ground.source().filter(|&on| on != target.object.id).map(|on| self.describe(on));
         match ground {
-            Ground::Superuser { .. } => ("superuser", format!("{holder} is a superuser")),
+            Ground::Superuser { .. } => ("superuser", self.describe_superuser(ground.holder())),
             Ground::Owner { .. } => ("owner", format!("{holder} owns {}", around.as_deref().unwrap_or("it"))),
             Ground::Attribute { .. } => ("option", format!("{holder} has the role option {}", name(privilege))),
             Ground::Blanket { .. } => ("built in", format!("{holder} has {} on every {kind}", name(privilege))),

@@ -182,7 +182,7 @@ function showGraph(model, section) {
       [box("superuser"), "superuser"],
       [line("i"), "inherits"],
       [line("s"), "only by SET ROLE"],
-      [line(""), "neither"],
+      [line(""), "only a member"],
       [line("ia"), "may grant it to others"],
     ]),
     caption,

@@ -6,5 +6,5 @@ const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
 const model = new Model(JSON.parse(byId("data").textContent ?? ""));
 showGraph(model, byId("roles"));
-showMatrix(model, byId("access"));
+(model.data.privileges.length ? showMatrix : showMemberships)(model, byId("access"));
 showTimeline(model.data.changes, byId("changes"));

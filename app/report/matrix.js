@@ -4,6 +4,7 @@
 const PAGE = { rows: 30, columns: 20 };
 /** A printed matrix is whole up to this many cells. Beyond that it is the part on show, and says so. */
 const MOST_PRINTED = 12_000;
+const MOST_MEMBERSHIPS = 2000;
 
 /**
  * What a cell shows: its mark, its classes, and the same in words.
@@ -234,4 +235,28 @@ function showMatrix(model, section) {
     fill(pagers, turns.map(([button]) => button)),
   );
   search();
+}
+
+/**
+ * What stands in for the matrix where there are no privileges on objects, so that roles are all that anyone holds.
+ * @param {Model} model
+ * @param {HTMLElement} section
+ */
+function showMemberships(model, section) {
+  const [list, status] = [el("ol"), el("p", { class: "note", "aria-live": "polite" })];
+  const inScope = model.data.memberships.filter((held) => !model.data.principals[held[0]].unlisted);
+  const draw = () => {
+    const matches = matcher(search.value);
+    const found = inScope.filter((held) => matches(held[3])).sort((one, other) => one[0] - other[0]);
+    fill(list, found.slice(0, MOST_MEMBERSHIPS).map((held) => stepItem(model.step(held[3], held[4]))));
+    fill(status, [`Showing ${list.children.length.toLocaleString("en")} of ${counted(inScope.length, "membership")}.`]);
+  };
+  const search = searchBox("find-principal", "a member or a role", draw);
+  section.append(
+    el("p", { class: "lead" }, ["This model has no privileges on objects. These are the roles that each user holds."]),
+    el("div", { class: "controls" }, [field("Search", search)]),
+    status,
+    el("div", { class: "part path" }, [list]),
+  );
+  draw();
 }

@@ -7,7 +7,7 @@
  *   obstacles?: string[]}} Principal
  * @typedef {[member: number, role: number, options: string, words: string, origin: number,
  *   database: ?string]} Membership
- * @typedef {[holder: number, privilege: number, words: string, origin: number]} Ground
+ * @typedef {[holder: number, privilege: ?number, words: string, origin: number]} Ground
  * @typedef {{by: string, when: ?string, seq: ?number, cause: string}} Provenance
  * @typedef {[name: string, command: string, restrictive: boolean, subjects: number[]]} Policy
  * @typedef {{name: string, kind: number, database: ?string, grounds: number[], owner: ?[number, number],

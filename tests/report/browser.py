@@ -1,6 +1,6 @@
 """Opens reports in headless Chromium, and compares what they show with what the command line says.
 
-usage: browser.py GRANTLOG DIR, where DIR holds hostile.store, real.store, large.store and large.csv
+usage: browser.py GRANTLOG DIR, where DIR holds the stores hostile, real, pairs and large, and large.csv
 """
 
 import csv
@@ -135,7 +135,7 @@ def works_by_keyboard(page: Page) -> None:
     expect(cell).to_have_attribute("aria-label", "gwen on books.budgets: holds SELECT; no USAGE on schema books")
     expect(cell).to_have_text("R")
     page.keyboard.press("Enter")
-    for words in ["gwen has SELECT from ines", "some time up to 2025-01-01", "before.sql", "no USAGE on schema books"]:
+    for words in ["gwen has SELECT from ines", "some time up to 2025-01-01", "before.sql:", "no USAGE on schema books"]:
         expect(page.locator("dialog")).to_contain_text(words)
     page.keyboard.press("ArrowRight")
     expect(page.locator("dialog .verdict")).to_contain_text("gwen lacks UPDATE")
@@ -170,6 +170,13 @@ def is_narrowed(page: Page) -> None:
     expect(page.locator("dialog")).to_contain_text("elif is a member of hr_team")
 
 
+def lists_memberships(page: Page) -> None:
+    expect(page.locator("#summary")).to_contain_text("1superuser")
+    page.fill("#find-principal", "ops")
+    expect(page.locator("#access li")).to_contain_text(["bob is a member of ops"])
+    expect(page.locator("#access")).to_contain_text("Showing 1 of 2 memberships")
+
+
 def stays_small(page: Page) -> None:
     """The workload's own answers, one of them by way of the search."""
     with open(DIR / "large.csv", newline="") as file:
@@ -178,13 +185,13 @@ def stays_small(page: Page) -> None:
         """(checks) => {
           const places = (list) => new Map(list.map((item, at) => [item.name ?? item, at]));
           const [who, how, what] = [model.data.principals, model.data.privileges, model.data.targets].map(places);
-          return checks.filter((it) => model.holds(who.get(it.user), how.get(it.privilege), what.get(it.table)) !== (it.expected === "t"));
+          return checks.filter((it) => model.holds(who.get(it.user), how.get(it.privilege), what.get(it.table)) !== (it.expected === "true"));
         }""",
         checks,
     )
     assert checks and not wrong, wrong[:5]
     assert page.locator("*").count() < 5000
-    allowed = next(check for check in checks if check["expected"] == "t")
+    allowed = next(check for check in checks if check["expected"] == "true")
     page.fill("#find-principal", allowed["user"])
     page.fill("#find-object", allowed["table"])
     page.select_option("#find-privilege", label=allowed["privilege"])
@@ -205,6 +212,8 @@ def main() -> None:
             works_by_keyboard(page)
         with report(browser, "real", "--logins", "--no-superusers", "--schema", "hr") as page:
             is_narrowed(page)
+        with report(browser, "pairs") as page:
+            lists_memberships(page)
         with report(browser, "large") as page:
             stays_small(page)
 

@@ -96,7 +96,7 @@ struct MembershipRow(Index, Index, String, String, Index, Option<Name>);
 
 /// Holder, privilege, words and origin.
 #[derive(PartialEq, Eq, Hash, Serialize)]
-struct GroundRow(Index, Index, String, Index);
+struct GroundRow(Index, Option<Index>, String, Index);
 
 #[derive(PartialEq, Eq, Hash, Serialize)]
 struct OriginRow {
@@ -236,18 +236,17 @@ impl Builder<'_> {
         }
     }
 
-    fn ground(&mut self, ground: Ground, privilege: Privilege, target: Target<'_>) -> Result<Index> {
-        let (_, words) = self.catalog.describe_ground(ground, privilege, target);
+    fn ground(&mut self, ground: Ground, privilege: Option<Privilege>, words: String) -> Result<Index> {
+        let privilege = privilege.map(|privilege| self.privileges[&privilege]);
         let (holder, origin) = (self.place_of(ground.holder())?, self.origin(ground.stamp())?);
-        Ok(self.access.grounds.add(GroundRow(holder, self.privileges[&privilege], words, origin)))
+        Ok(self.access.grounds.add(GroundRow(holder, privilege, words, origin)))
     }
 
     fn principal(&mut self, principal: &Principal, filter: &Filter) -> Result<()> {
         let (catalog, has) = (self.catalog, |attribute| principal.attributes.has(attribute));
         let (rights, system) = (catalog.rights(principal.id, self.at, None)?, catalog.object(ObjectId::SYSTEM)?);
-        // Its words are the same for every privilege and object.
-        let superuser = rights.superuser_ground().zip(self.privileges.keys().next().copied());
-        let superuser = superuser.map(|(ground, any)| self.ground(ground, any, system.into()));
+        let superuser = rights.superuser_ground();
+        let superuser = superuser.map(|ground| self.ground(ground, None, catalog.describe_superuser(ground.holder())));
         let is_unused = || {
             has(BUILTIN)
                 && !has(LOGIN)
@@ -315,7 +314,8 @@ impl Builder<'_> {
         }
         for privilege in kind.valid_for(target.column.is_some()).iter() {
             for ground in catalog.grounds_in_force(privilege, target, self.at) {
-                row.grounds.push(self.ground(ground, privilege, target)?);
+                let (_, words) = catalog.describe_ground(ground, privilege, target);
+                row.grounds.push(self.ground(ground, Some(privilege), words)?);
             }
             for (door, how) in Detours::relations(catalog, privilege, target, self.at)? {
                 row.doors.extend(place_of(&self.targets, door).map(|door| (self.privileges[&privilege], door, how)));
