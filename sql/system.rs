@@ -1,6 +1,9 @@
 //! What every PostgreSQL 18 has without being told: built-in types, system relations and parameters.
 //! The lists are those of `pg_type`, `pg_class` and `pg_settings` on a new server.
 
+/// What a table has without declaring it.
+pub const SYSTEM_COLUMNS: [&str; 6] = ["ctid", "xmin", "cmin", "xmax", "cmax", "tableoid"];
+
 /// A row of `pg_type`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BuiltinType {

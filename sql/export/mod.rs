@@ -156,13 +156,13 @@ impl<'a> Source<'a> {
     }
 
     /// The objects in a database or, for `None`, those in none, databases included. Each comes after its parent and
-    /// after what it is built on.
+    /// after what it is built on, except that a view may come before something that its query uses.
     pub fn objects_in(&self, database: Option<ObjectId>) -> Vec<&'a Object> {
         let catalog = self.catalog;
         let is_inside = |object: &&Object| {
             object.id != ObjectId::SYSTEM && catalog.database_of(object.parent).map(|found| found.id) == database
         };
-        order::by_dependency(catalog.objects().filter(is_inside).collect())
+        order::by_dependency(catalog, catalog.objects().filter(is_inside).collect())
     }
 }
 

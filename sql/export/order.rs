@@ -3,17 +3,17 @@
 use std::collections::{BTreeMap, HashSet};
 
 use crate::events::{LinkKind, ObjectId, PrincipalId, TypeName};
-use crate::projections::Object;
+use crate::projections::{Catalog, Object};
 
 /// Each after those of them that it needs, and otherwise as given.
-pub fn by_dependency(objects: Vec<&Object>) -> Vec<&Object> {
+pub fn by_dependency<'a>(catalog: &Catalog, objects: Vec<&'a Object>) -> Vec<&'a Object> {
     let mut waiting: BTreeMap<_, _> = objects.iter().map(|&object| (object.id, object)).collect();
     let mut ordered = vec![];
     // A chain of views may be longer than the call stack is deep.
     for first in objects {
         let mut stack = Vec::from_iter(waiting.remove(&first.id));
         while let Some(&object) = stack.last() {
-            match needs(object).find_map(|id| waiting.remove(&id)) {
+            match needs(catalog, object).find_map(|id| waiting.remove(&id)) {
                 Some(needed) => stack.push(needed),
                 None => ordered.extend(stack.pop()),
             }
@@ -22,9 +22,10 @@ pub fn by_dependency(objects: Vec<&Object>) -> Vec<&Object> {
     ordered
 }
 
-/// Defaults, foreign keys and OWNED BY can be added afterwards, and would make loops.
-fn needs(object: &Object) -> impl Iterator<Item = ObjectId> {
-    let later = [LinkKind::Default, LinkKind::ForeignKey, LinkKind::OwnedBy];
+/// Defaults, foreign keys, OWNED BY and a view's calls can be added afterwards, and would make loops.
+fn needs(catalog: &Catalog, object: &Object) -> impl Iterator<Item = ObjectId> {
+    let mut later = vec![LinkKind::Default, LinkKind::ForeignKey, LinkKind::OwnedBy];
+    later.extend((*catalog.kind(object).name == *"view").then_some(LinkKind::Calls));
     let links = object.links.iter().filter(move |link| !later.contains(&link.kind)).map(|link| link.target);
     let types = object.columns.iter().filter_map(|column| column.data_type.as_ref());
     let types = types.chain(object.signature.iter().flatten()).filter_map(|data_type| match data_type.name {

@@ -8,8 +8,7 @@ use crate::events::{Code, ColumnId, Error, Name, Result, TypeRef};
 use crate::projections::{closest, quote};
 use crate::sql::ast::ident;
 use crate::sql::scope::spell_path;
-
-const SYSTEM_COLUMNS: [&str; 6] = ["tableoid", "ctid", "xmin", "xmax", "cmin", "cmax"];
+use crate::sql::system::SYSTEM_COLUMNS;
 
 #[derive(Clone, Debug)]
 pub struct Field {

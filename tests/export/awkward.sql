@@ -64,6 +64,11 @@ CREATE VIEW s.joined WITH (security_invoker) AS SELECT o.id, e.what FROM s.open 
 CREATE MATERIALIZED VIEW s.tally AS SELECT s.longest(what) FROM s.events;
 ALTER VIEW s.open OWNER TO dan;
 
+-- A view and a function that each need the other.
+CREATE VIEW s.looped AS SELECT 1 AS n;
+CREATE FUNCTION s.loop(s.looped) RETURNS integer LANGUAGE sql AS 'SELECT 1';
+CREATE OR REPLACE VIEW s.looped AS SELECT s.loop(NULL) AS n;
+
 ALTER TABLE s.orders ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
 CREATE POLICY "only open" ON s.orders FOR SELECT TO ann, team USING (state = 'open' AND tenant = 7);
 SET search_path = s;

@@ -11,6 +11,7 @@ from collections import defaultdict
 
 import psycopg
 
+FUNCTIONS = {"foreign server": "server", "large object": "largeobject"}
 OF_CLUSTER = [
     """SELECT rolname, rolsuper, rolinherit, rolcreaterole, rolcreatedb, rolcanlogin, rolreplication, rolbypassrls,
               rolconnlimit, rolvaliduntil::text FROM pg_roles""",
@@ -69,24 +70,29 @@ def facts() -> None:
     print("\n".join(sorted(lines)))
 
 
+def unquoted(name: str) -> str:
+    return name[1:-1].replace('""', '"') if name.startswith('"') else name
+
+
 def answers(path: str) -> None:
     by_database: dict[str, list[dict[str, str]]] = defaultdict(list)
     with open(path, newline="") as file:
         for row in csv.DictReader(file):
-            by_database[row["database"]].append(row)
+            by_database[row["database"] or "postgres"].append(row)
     wrong = 0
     for database, rows in by_database.items():
         with connect(database) as server:
             server.execute("SET search_path = public")
             for row in rows:
-                target = [row["object"]]
-                if row["kind"] == "column":
+                kind, target = FUNCTIONS.get(row["kind"], row["kind"]).replace(" ", "_"), [row["object"]]
+                if kind == "column":
                     table, column = row["object"].removesuffix(")").rsplit("(", 1)
-                    target = [table, column.strip('"')]
-                elif row["kind"] in ("schema", "database"):
-                    target = [row["object"].strip('"')]
+                    target = [table, unquoted(column)]
+                elif kind not in ("table", "sequence", "function", "type"):
+                    target = [unquoted(row["object"])]
                 values = [row["principal"], *target, row["privilege"]]
-                query = f"SELECT has_{row['kind']}_privilege(%s::name{', %s::text' * (len(values) - 1)})"
+                place = "%s::oid, " if kind == "largeobject" else "%s::text, " * len(target)
+                query = f"SELECT has_{kind}_privilege(%s::name, {place}%s::text)"
                 if server.execute(query, values).fetchall() != [(row["allowed"] == "t",)]:
                     wrong += 1
                     print("differs:", row)

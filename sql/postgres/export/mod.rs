@@ -6,6 +6,7 @@ mod queries;
 mod routines;
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use super::control::lists_names;
 use super::roles::{FLAGS, WITHHELD};
@@ -197,7 +198,22 @@ impl<'a> Writer<'a> {
                     out.statement(format!("DROP SCHEMA {}", quote(&gone.name)));
                 }
             }
-            objects.iter().try_for_each(|object| self.create(out, object))?;
+            let mut waiting: HashSet<_> = objects.iter().map(|object| object.id).collect();
+            let mut early_views = vec![];
+            for object in &objects {
+                if self.kind(object) == "view" && object.links.iter().any(|link| waiting.contains(&link.target)) {
+                    // It starts with its columns alone, which is all that a function of its row type needs.
+                    self.create(out, &Object { links: vec![], ..Object::clone(object) })?;
+                    early_views.push(object);
+                } else {
+                    self.create(out, object)?;
+                }
+                waiting.remove(&object.id);
+            }
+            for view in early_views {
+                let definition = self.view(out, view);
+                out.statement(format!("CREATE OR REPLACE {definition}"));
+            }
             objects.iter().try_for_each(|object| self.complete(out, object))
         })?;
         // A grantor needs USAGE on the schema, so schemas come first.

@@ -8,6 +8,7 @@ use crate::events::property::{
 use crate::events::{Code, Column, Error, LinkKind, Result};
 use crate::projections::{Object, quote};
 use crate::sql::export::{Output, literal};
+use crate::sql::system::SYSTEM_COLUMNS;
 
 /// For what has no known type.
 const ANY_TYPE: &str = "text";
@@ -92,7 +93,7 @@ impl<'a> Writer<'a> {
                 ),
                 None => format!("CREATE SEQUENCE {unless}{name}"),
             },
-            "view" | "materialized view" => self.view(out, object)?,
+            "view" | "materialized view" => format!("CREATE {}", self.view(out, object)),
             "function" | "procedure" => self.routine(object, BODY),
             "aggregate" => self.aggregate(out, object)?,
             "type" => self.data_type(object)?,
@@ -159,7 +160,9 @@ impl<'a> Writer<'a> {
     }
 
     fn columns(&self, object: &Object) -> String {
-        let each = object.columns.iter().map(|column| format!("{} {}", quote(&column.name), self.column_type(column)));
+        let has_system_columns = self.catalog.kind(object).has_system_columns;
+        let declared = object.columns.iter().filter(|it| !has_system_columns || !SYSTEM_COLUMNS.contains(&&*it.name));
+        let each = declared.map(|column| format!("{} {}", quote(&column.name), self.column_type(column)));
         format!("({})", each.collect::<Vec<_>>().join(", "))
     }
 

@@ -15,8 +15,8 @@ use crate::sql::state::{SEARCH_PATH, SessionState};
 const CLAUSES: [(&str, &str); 2] = [(USING, "USING"), (WITH_CHECK, "WITH CHECK")];
 
 impl Writer<'_> {
-    /// An updatable view selects from its base. Everything else that it uses is in its WHERE clause.
-    pub(super) fn view(&self, out: &mut Output, view: &Object) -> Result<String> {
+    /// What follows CREATE. An updatable view selects from its base, and all else that it uses is in its WHERE clause.
+    pub(super) fn view(&self, out: &mut Output, view: &Object) -> String {
         let base = self.linked(view, LinkKind::Shows).first().copied();
         let shown = |column: &Column| {
             let link = view.links_of(LinkKind::Shows).find(|link| link.column == Some(column.id))?;
@@ -46,14 +46,14 @@ impl Writer<'_> {
             format!(" {value} AS {}", quote(&column.name))
         });
         let clauses = [
-            Some(format!("CREATE {} {}", self.kind(view).to_uppercase(), self.name(view))),
+            Some(format!("{} {}", self.kind(view).to_uppercase(), self.name(view))),
             view.properties.has(SECURITY_INVOKER).then(|| "WITH (security_invoker = true)".into()),
             Some(format!("AS SELECT{}", outputs.collect::<Vec<_>>().join(","))),
             base.map(|base| format!("FROM {} b", self.name(base))),
             (!tests.is_empty()).then(|| format!("WHERE {}", tests.join(" AND "))),
             (self.kind(view) != "view").then(|| "WITH NO DATA".into()),
         ];
-        Ok(clauses.into_iter().flatten().collect::<Vec<_>>().join(" "))
+        clauses.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
 
     pub(super) fn policy(&self, out: &mut Output, policy: &Object) -> Result<()> {

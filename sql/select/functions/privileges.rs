@@ -9,6 +9,7 @@ use crate::sql::rows::{Datum, Type};
 use crate::sql::scope::{PG_CATALOG, Relation};
 use crate::sql::select::{acl, names, oids, relations};
 use crate::sql::signature::RoutineName;
+use crate::sql::system::SYSTEM_COLUMNS;
 use crate::sql::types::TypeSyntax;
 use crate::sql::usage::Builtin;
 
@@ -103,8 +104,6 @@ const KIND_CODES: [(&str, &str); 12] = [
     ("L", "large object"),
     ("p", "parameter"),
 ];
-
-const SYSTEM_COLUMNS: [&str; 6] = ["ctid", "xmin", "cmin", "xmax", "cmax", "tableoid"];
 
 fn unrecognized(name: &str) -> Error {
     bad_value(format!("unrecognized privilege type: \"{}\"", name.trim()))
