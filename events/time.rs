@@ -36,7 +36,9 @@ impl Timestamp {
         let parsed = match text.to_ascii_lowercase().as_str() {
             "infinity" | "+infinity" => Some(Self::END),
             "-infinity" => Some(Self::START),
-            _ => parse_instant(text).map(|instant| Self(instant.as_microsecond())),
+            _ => {
+                parse_instant(text).map(|instant| Self(instant.as_microsecond())).or_else(|| beyond_the_calendar(text))
+            }
         };
         parsed.ok_or_else(|| {
             Error::new(Code::BAD_TIME, format!("\"{text}\" is not a time"))
@@ -62,6 +64,16 @@ impl Timestamp {
     pub fn instant(self) -> Option<jiff::Timestamp> {
         jiff::Timestamp::from_microsecond(self.0).ok()
     }
+}
+
+/// People write `9999-12-31` for never, which is just past the last day that can be reckoned with. That and all later
+/// days are the end of time, and those before the common era its start.
+fn beyond_the_calendar(text: &str) -> Option<Timestamp> {
+    let (date, is_early) = text.strip_suffix(" BC").map_or((text, false), |date| (date, true));
+    let (year, rest) = date.split_once('-')?;
+    let is_late = year.parse::<u32>().ok()? >= 9999;
+    parse_instant(&format!("2000-{rest}"))?;
+    if is_early { Some(Timestamp::START) } else { is_late.then_some(Timestamp::END) }
 }
 
 fn parse_instant(text: &str) -> Option<jiff::Timestamp> {

@@ -34,6 +34,8 @@ pub struct Entry {
     pub principals: Vec<PrincipalId>,
     pub target: Option<ObjectId>,
     pub source: Option<Source>,
+    /// The line of a dump that shows it.
+    pub line: Option<u64>,
 }
 
 /// Folds a commit into `catalog` and returns its entries. Events that are mere bookkeeping have none.
@@ -97,6 +99,7 @@ impl<'a> Writer<'a> {
             principals: vec![],
             target: None,
             source: header.source.clone(),
+            line: if let Cause::DumpLine(line) = event.cause { Some(line) } else { None },
         };
         Self { catalog, entry }
     }

@@ -219,7 +219,14 @@ impl<'a> Scope<'a> {
         {
             return Ok(builtin.reference(syntax.array));
         }
-        let schemas = self.schemas_along(&syntax.path)?;
+        let schemas = match self.schemas_along(&syntax.path) {
+            // A dump does not create an extension's own schema, or one that it was told to leave out.
+            Err(_) if self.state.is_trusted => {
+                let name = spell_path(&syntax.path[syntax.path.len().saturating_sub(2)..]);
+                return Ok(TypeRef { name: TypeName::Opaque(name.into()), array: syntax.array });
+            }
+            schemas => schemas?,
+        };
         let named = |name: &str, array: bool| {
             schemas.iter().find_map(|schema| {
                 let builtin = builtin_type(name).filter(|_| &*schema.name == PG_CATALOG);

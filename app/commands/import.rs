@@ -163,8 +163,12 @@ fn describe(summary: &Summary, is_dry_run: bool, console: &mut Console<'_>) -> R
             "Imported {file}{version} as commit {seq}, with {events} {}.",
             plural("event", *events as u64)
         ))?,
-        None => console
-            .say(format_args!("Read {file}{version}. The store already says the same, so nothing was recorded."))?,
+        None => {
+            let why = summary.repeats.map_or("The store already says the same".into(), |seq| {
+                format!("It was imported under this date as commit {seq}")
+            });
+            console.say(format_args!("Read {file}{version}. {why}, so nothing was recorded."))?;
+        }
     }
     let taken = summary.taken.iter().map(|(kind, count)| format!("{count} {}", plural(kind, *count)));
     let passed_over = summary.passed_over.iter().map(|(kind, count)| format!("{kind} {count}"));

@@ -181,7 +181,11 @@ fn table_row(entry: &Entry, header: &Header, is_first: bool) -> Vec<Datum> {
     let remarks = [
         Some(entry.detail.clone()).filter(|detail| !detail.is_empty()),
         Some(entry.cause.clone()).filter(|cause| cause != "asked" && (is_first || header.sighting().is_none())),
+        entry.line.filter(|_| !is_first).map(|line| format!("line {line}")),
         header.source.as_ref().filter(|_| is_first).and_then(|source| {
+            if source.sighting.is_some() {
+                return Some(format!("sha256 {:.12}", source.sha256.to_string()));
+            }
             let doubt = source.entry.as_ref()?.doubt.map(|_| ", unconfirmed").unwrap_or_default();
             Some(format!("{}, sha256 {:.12}{doubt}", source.evidence()?, source.sha256.to_string()))
         }),

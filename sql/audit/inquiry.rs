@@ -72,9 +72,12 @@ impl Origin {
         }
     }
 
-    /// Where a log showed the fact: the file with its hash, the session, and what the log cannot prove.
+    /// The file that showed the fact, with its hash. For a log, also the session and what the log cannot prove.
     pub fn evidence(&self) -> Option<String> {
         let source = self.source.as_ref()?;
+        if source.sighting.is_some() {
+            return Some(format!("{}, sha256 {}", source.file, source.sha256));
+        }
         let doubt = source.entry.as_ref()?.doubt.map(|_| ", unconfirmed").unwrap_or_default();
         Some(format!("{}, sha256 {}{doubt}", source.evidence()?, source.sha256))
     }

@@ -57,7 +57,7 @@ impl Tabular for Entry {
         cells.extend([text_or_null(&self.detail), text_or_null(&self.cause)]);
         let (source, entry) = (self.source.as_ref(), self.source.as_ref().and_then(|source| source.entry.as_deref()));
         cells.extend([source.map(|it| it.file.to_string()), source.map(|it| it.sha256.to_string())].map(Datum::from));
-        cells.extend([entry.map(|it| it.line), entry.map(|it| it.pid.into())].map(Datum::from));
+        cells.extend([entry.map(|it| it.line).or(self.line), entry.map(|it| it.pid.into())].map(Datum::from));
         cells.extend(
             [entry.and_then(|it| it.application.clone()), entry.and_then(|it| it.client.clone())].map(Datum::from),
         );

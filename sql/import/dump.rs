@@ -8,12 +8,12 @@ use super::extent::{self, Extent};
 use super::reader::Reader;
 use super::scratch::{Scratch, counterpart};
 use super::silence::fill_in;
-use super::summary::taken;
+use super::summary::{left_alone, taken};
 use super::survey::{Item, ROWS, Survey, starts_with};
 use super::{Summary, sightings};
 use crate::actors::plan::{Coverage, mirror, succession};
 use crate::actors::{Caller, Draft, Operation, Secret, Situation, Step, Store, Submission};
-use crate::events::property::{ACL_UNKNOWN, PASSWORD, SUPERUSER, TEMPLATE};
+use crate::events::property::{ACL_UNKNOWN, PASSWORD, PLACEHOLDER, SUPERUSER, TEMPLATE};
 use crate::events::{
     Cause, Change, Code, Error, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Result, Sighting, Source,
     StoreEvent, Timestamp, Value,
@@ -46,6 +46,8 @@ pub struct Dump {
     pub(super) taken: Vec<(String, u64)>,
     /// Those whose contents it shows.
     databases: Vec<Name>,
+    /// Whether it leaves some of the store's objects in those databases as they are.
+    is_selective: bool,
     /// The server's, where the dump says or shows it.
     version: Option<u32>,
     secrets: Vec<Secret>,
@@ -81,7 +83,8 @@ impl Dump {
         require_meaningful(&survey, reading, &reader)?;
         let mut coverage = extent::coverage(&survey, &reader, present, extent);
         let taken = taken(reader.scratch.catalog(), &coverage);
-        if extent::spares_contents(present, &coverage) {
+        let is_selective = extent::spares_contents(present, &coverage);
+        if is_selective {
             // The stand-ins change the ids of what comes after them.
             let first = std::mem::replace(&mut reader, run(&coverage.spared)?).scratch.draft.catalog;
             let moved =
@@ -93,10 +96,11 @@ impl Dump {
         let Reader { mut scratch, passed_over, stated: said, .. } = reader;
         let names = coverage.contents.iter().filter_map(|&id| scratch.catalog().object(id).ok());
         let databases = names.map(|database| database.name.clone()).collect();
+        survey.notes.extend(left_alone(scratch.catalog(), &coverage, present));
         fill_in(&survey, reading, &mut scratch, &mut coverage, &said)?;
         (survey.passed_over, survey.items) = (passed_over, vec![]);
         let Draft { catalog, secrets, .. } = scratch.draft;
-        let dump = Self { catalog, coverage, survey, taken, databases, version: stated, secrets };
+        let dump = Self { catalog, coverage, survey, taken, databases, is_selective, version: stated, secrets };
         dump.require_grants(reading).map(|()| dump)
     }
 
@@ -135,7 +139,7 @@ impl Dump {
         let mut sighting = Sighting { since: None, roles, all_databases, databases: self.databases.clone() };
         let unseen = sightings::date(history, head, &mut sighting)?;
         // What it leaves out may have changed at any time, so a later dump's window cannot start here.
-        if extent::spares_contents(&before, &self.coverage) {
+        if self.is_selective {
             sighting.databases.clear();
         }
         let (shows_roles, shown) = (sighting.roles, sighting.databases.clone());
@@ -237,7 +241,13 @@ fn first_superuser(survey: &Survey, reading: Reading<'_>, version: Option<u32>) 
     let named = survey.banner.system_owner.iter().chain([&known]).filter_map(|name| catalog.principal_named(name));
     let mut candidates = grantors.chain(named).chain(catalog.principals());
     let found = candidates.find(|role| role.id != PrincipalId::ROOT && role.attributes.has(SUPERUSER));
-    let unlisted = || if catalog.principal_named(&known).is_some() { NAMELESS_ROOT.into() } else { known.clone() };
+    let unlisted = || {
+        if catalog.principal_named(&known).is_some_and(|role| !role.attributes.has(PLACEHOLDER)) {
+            NAMELESS_ROOT.into()
+        } else {
+            known.clone()
+        }
+    };
     Ok(found.map_or_else(unlisted, |role| role.name.clone()))
 }
 

@@ -7,8 +7,8 @@ use super::reader::Reader;
 use super::scratch::counterpart;
 use super::survey::{Survey, starts_with};
 use crate::actors::plan::Coverage;
-use crate::events::ObjectId;
-use crate::events::property::{ACL_UNKNOWN, NO_CONNECTIONS};
+use crate::events::property::{ACL_UNKNOWN, BUILTIN, NO_CONNECTIONS};
+use crate::events::{Cause, ObjectId};
 use crate::projections::{Catalog, Object};
 
 const LARGE_OBJECT: &str = "large object";
@@ -75,7 +75,7 @@ pub(super) fn coverage(survey: &Survey, reader: &Reader<'_>, present: &Catalog, 
     coverage
 }
 
-/// The store's objects that `--schema` or `--table` may have kept out of the dump of one database.
+/// The store's objects that `--schema`, `--table` or `--extension` may have kept out of the dump of one database.
 /// `None` if the dump has something that it would lack with those options.
 fn left_out(
     survey: &Survey,
@@ -95,8 +95,10 @@ fn left_out(
     let creates = |sql| ["CREATE SCHEMA public", "CREATE SCHEMA \"public\""].contains(&sql);
     let selects_public = survey.statements().any(creates);
 
-    let schemas =
-        stated.iter().filter(|object| kind(object) == "schema" && !is_assumed(object)).map(|schema| schema.id);
+    let schemas = stated
+        .iter()
+        .filter(|object| kind(object) == "schema" && !is_assumed(object) && !object.properties.has(BUILTIN))
+        .map(|schema| schema.id);
     let schemas: HashSet<_> = schemas.chain(public.filter(|_| selects_public)).collect();
     let stated_here = stated.iter().filter_map(|new| {
         counterpart(source, new, present).filter(|old| !is_assumed(new) || is_assumed(old)).map(|old| old.id)
@@ -104,7 +106,9 @@ fn left_out(
     let public_here = present.child(old.id, "schema", "public").filter(|_| selects_public).map(|schema| schema.id);
     let shown: HashSet<_> = stated_here.chain(public_here).collect();
     let is_dumped = |object: &Object| {
-        let is_within = present.ancestry(object.parent).any(|above| above.id != old.id && shown.contains(&above.id));
+        let is_within = present.ancestry(object.parent).any(|above| {
+            above.id != old.id && !above.properties.has(BUILTIN) && !is_assumed(above) && shown.contains(&above.id)
+        });
         shown.contains(&object.id) || (is_within && extent != Extent::Partial)
     };
     let mut missing = present.descendants(old.id);
@@ -113,17 +117,43 @@ fn left_out(
         return Some(missing.iter().map(|object| object.id).collect());
     }
 
-    let is_selectable = |object: &&Object| {
-        let is_in_schema = source.ancestry(object.id).any(|above| schemas.contains(&above.id));
-        let is_of_table = *source.kind(object).namespace == *"relation" || kind(object) == "policy";
-        is_in_schema || is_of_table || is_assumed(object) || kind(object) == LARGE_OBJECT
-    };
-    let is_whole = !stated.iter().all(is_selectable)
+    // Grants on what the system or an extension brings are dumped whatever is selected.
+    let is_brought =
+        |object: &Object| is_assumed(object) || source.is_stock(object) || object.owned.cause == Cause::Stock;
+    let is_selected = |object: &Object| source.ancestry(object.id).any(|above| schemas.contains(&above.id));
+    let rest =
+        stated.iter().filter(|object| !is_brought(object) && !is_selected(object) && kind(object) != LARGE_OBJECT);
+    let (extensions, rest): (Vec<&Object>, Vec<_>) = rest.partition(|object| kind(object) == "extension");
+    let is_of_table = |object: &&Object| *source.kind(object).namespace == *"relation" || kind(object) == "policy";
+    let has_tables = !rest.is_empty();
+    let has_all_schemas =
+        missing.iter().all(|old| *present.kind(old).name != *"schema" || present.is_stock(old) || is_assumed(old));
+    let is_whole = !rest.iter().all(is_of_table)
+        || (has_tables && !schemas.is_empty())
         || (!selects_public && public.is_some_and(|id| schemas.contains(&id)))
         || source.defaults().any(|(_, scope, _)| scope.database == database && scope.schema.is_none())
-        // It has all the tables of `public`, and the store has nothing else.
-        || (stated.iter().any(|object| Some(object.parent) == public) && !selects_public && missing.iter().all(|object| present.is_stock(object)));
-    (!is_whole).then(|| missing.iter().map(|object| object.id).collect())
+        // These could have been selected, but then there would be nothing else to leave out.
+        || (!extensions.is_empty() && has_all_schemas && (has_tables || !schemas.is_empty()))
+        || (has_tables && missing.iter().all(|object| present.is_stock(object)));
+    if is_whole {
+        // With --extension, a dump has every schema, but of what is in no schema only the extensions named.
+        let is_outside = |side: &Catalog, object: &Object, database| {
+            object.parent == database && *side.kind(object).name != *"schema"
+        };
+        let has_outsiders = rest.iter().any(|object| is_outside(source, object, database))
+            || source.defaults().any(|(_, scope, _)| scope.database == database && scope.schema.is_none());
+        let is_lost = |object: &Object| {
+            is_outside(present, object, old.id)
+                && !present.is_stock(object)
+                && *present.kind(object).name != *LARGE_OBJECT
+        };
+        if has_outsiders || extensions.is_empty() || !missing.iter().any(|object| is_lost(object)) {
+            return None;
+        }
+        let others = present.descendants(old.id).into_iter().filter(|object| is_lost(object) || is_assumed(object));
+        return Some(others.map(|object| object.id).filter(|id| !shown.contains(id)).collect());
+    }
+    Some(missing.iter().map(|object| object.id).collect())
 }
 
 /// Whether the store has objects of its own, in a database that the dump shows, that are left as they are.

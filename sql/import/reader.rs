@@ -141,6 +141,12 @@ impl<'a> Reader<'a> {
             let operation = postgres::placeholder(&self.scratch.draft.catalog, name);
             self.scratch.draft.rehearse(&Step { caller: Caller::TRUSTED, operation })?;
         }
+        // Whatever this says, `pg_dump` doubles the quotes in a string, so it ends in the same place.
+        if self.is_generated
+            && matches!(setting, Setting::Parameter(name, _) if &**name == "standard_conforming_strings")
+        {
+            return Ok(());
+        }
         let update = match settings::authorise(&self.scratch.draft.catalog, self.scratch.draft.at, &self.state, setting)
         {
             // Another version's parameter, such as `default_with_oids`.

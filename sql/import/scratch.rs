@@ -5,12 +5,14 @@ use std::collections::{BTreeSet, HashMap};
 use super::reader::trusted;
 use crate::actors::plan::{genesis_catalog, register};
 use crate::actors::{Alteration, Caller, Draft, NewObject, Operation, Step};
+use crate::events::property::{ACL_UNKNOWN, BUILTIN};
 use crate::events::{Cause, Column, Name, ObjectEvent, ObjectId, Result, StoreEvent, Timestamp, TypeName, TypeRef};
 use crate::projections::{Catalog, Object, quote};
 use crate::sql::cursor::parse_text;
 use crate::sql::planning::Occasion;
 use crate::sql::postgres;
 use crate::sql::statement::Statement;
+use crate::sql::system::SYSTEM_COLUMNS;
 
 pub struct Scratch {
     pub draft: Draft,
@@ -95,7 +97,12 @@ impl Scratch {
         let mut ids = HashMap::new();
         for database in present.databases() {
             let mut inside = present.descendants(database.id);
-            inside.retain(|object| spared.contains(&object.id));
+            // A whole dump would not have created the others either, only granted on them.
+            let is_created = |object: &Object| {
+                !present.ancestry(object.id).any(|above| above.properties.has(ACL_UNKNOWN) && above.id != database.id)
+                    && !present.ancestry(object.parent).any(|above| above.properties.has(BUILTIN))
+            };
+            inside.retain(|object| spared.contains(&object.id) && is_created(object));
             inside.sort_by_key(|object| object.signature.is_some());
             ids.extend(self.catalog().require_database(&database.name).ok().map(|own| (database.id, own.id)));
             for object in inside {
@@ -122,7 +129,9 @@ fn bare_copy(present: &Catalog, object: &Object, ids: &HashMap<ObjectId, ObjectI
     }
     let column =
         |column: &Column| Column { data_type: column.data_type.as_ref().and_then(translated), ..column.clone() };
-    new.details.extend(object.columns.iter().map(column).map(Alteration::Column));
+    // A grant on a system column has registered it, but a child must not inherit it.
+    let is_system = |column: &Column| column.data_type.is_none() && SYSTEM_COLUMNS.contains(&&*column.name);
+    new.details.extend(object.columns.iter().filter(|column| !is_system(column)).map(column).map(Alteration::Column));
     new.details
         .extend(object.properties.iter().map(|(name, value)| Alteration::Property(name.clone(), Some(value.clone()))));
     Some(new)

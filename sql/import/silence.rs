@@ -6,9 +6,11 @@ use super::scratch::{Scratch, counterpart};
 use super::{Extent, Reading, Survey};
 use crate::actors::Operation;
 use crate::actors::plan::Coverage;
-use crate::events::property::{DUMPED_WITH, NO_CONNECTIONS, TEMPLATE};
+use crate::events::property::{BUILTIN, DUMPED_WITH, NO_CONNECTIONS, TEMPLATE};
 use crate::events::{Cause, ObjectEvent, ObjectId, Result, Value};
 use crate::projections::{Catalog, Object};
+
+const UNDUMPED_SCHEMA: &str = "information_schema";
 
 /// `said` are the objects that the dump says something of.
 pub fn fill_in(
@@ -47,6 +49,35 @@ pub fn fill_in(
         }
     }
 
+    coverage.spared.extend(unlisted(survey, present, &source, said));
+    mark_doubts(survey, reading, scratch, coverage, said)
+}
+
+/// The store's objects whose grants this kind of source never shows. Only a live cluster shows those on
+/// `information_schema` and on the constructors that come with a range type, and nothing shows those on that schema's views.
+fn unlisted(survey: &Survey, present: &Catalog, source: &Catalog, said: &BTreeSet<ObjectId>) -> Vec<ObjectId> {
+    let is_undumped =
+        |id| present.object(id).is_ok_and(|it| it.properties.has(BUILTIN) && *it.name == *UNDUMPED_SCHEMA);
+    let is_unlisted = |old: &&Object| {
+        let new = || counterpart(present, old, source);
+        if old.signature.is_some() && old.master().is_some() {
+            return !survey.is_live && new().is_some_and(|new| !new.acl_is_explicit);
+        }
+        (is_undumped(old.parent) || (!survey.is_live && is_undumped(old.id)))
+            && new().is_none_or(|new| !said.contains(&new.id))
+    };
+    present.objects().filter(|old| old.acl_is_explicit).filter(is_unlisted).map(|old| old.id).collect()
+}
+
+/// Marks what a dump without owners or grants brings into the store, and keeps the marks of what is there already.
+fn mark_doubts(
+    survey: &Survey,
+    reading: Reading<'_>,
+    scratch: &mut Scratch,
+    coverage: &Coverage,
+    said: &BTreeSet<ObjectId>,
+) -> Result<()> {
+    let (present, source) = (reading.present, scratch.catalog().clone());
     let without_grants = (coverage.omits_grants && reading.extent == Extent::Partial).then_some("--no-privileges");
     let without_owners = (survey.banner.has_owners == Some(false)).then_some("--no-owner");
     let options = without_owners.into_iter().chain(without_grants).collect::<Vec<_>>().join(" ");

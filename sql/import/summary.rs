@@ -16,6 +16,8 @@ pub struct Summary {
     pub major_version: Option<u32>,
     /// `None` if the store already said the same.
     pub commit: Option<Seq>,
+    /// The commit that the same file made under the same date, if that is why nothing was recorded.
+    pub repeats: Option<Seq>,
     pub events: usize,
     /// What the dump holds, by kind, in the singular.
     pub taken: Vec<(String, u64)>,
@@ -68,7 +70,14 @@ pub(super) fn taken(catalog: &Catalog, coverage: &Coverage) -> Vec<(String, u64)
         ("membership", catalog.memberships().filter(|membership| membership.stamp.cause != Cause::Stock).count()),
     ];
     let of_grants = [
-        ("grant", catalog.objects().flat_map(|object| object.acl.iter()).filter(|(_, item)| is_granted(item)).count()),
+        (
+            "grant",
+            catalog
+                .objects()
+                .flat_map(|object| object.acl.iter())
+                .filter(|(key, item)| key.grantee != key.grantor && is_granted(item))
+                .count(),
+        ),
         ("default privilege", catalog.defaults().count()),
         ("setting", catalog.settings().count()),
     ];
@@ -90,7 +99,7 @@ impl Summary {
     }
 
     pub(super) fn of_repeat(dump: &Dump, seq: Seq) -> Self {
-        Self::of(dump, vec![format!("{} was imported under this date before, as commit {seq}", dump.survey.name)])
+        Self { repeats: Some(seq), ..Self::of(dump, vec![]) }
     }
 
     fn of(dump: &Dump, notes: Vec<String>) -> Self {
@@ -99,6 +108,7 @@ impl Summary {
             file: dump.survey.name.as_str().into(),
             major_version: dump.survey.banner.major_version,
             commit: None,
+            repeats: None,
             events: 0,
             taken: dump.taken.clone(),
             passed_over: passed_over.filter(|kind| kind.1 > 0).collect(),
@@ -108,8 +118,7 @@ impl Summary {
 }
 
 /// What the dump may merely have left out, where the store's differs from what it would otherwise have become.
-fn left_alone(dump: &Dump, before: &Catalog) -> Option<String> {
-    let (source, coverage) = (&dump.catalog, &dump.coverage);
+pub(super) fn left_alone(source: &Catalog, coverage: &Coverage, before: &Catalog) -> Option<String> {
     let grants = |catalog: &Catalog, object: &Object| -> BTreeSet<_> {
         let items = object.acl.iter();
         items
@@ -181,6 +190,6 @@ fn notes(dump: &Dump, before: &Catalog, after: &Catalog) -> Vec<String> {
     let [old, new] = [before, after].map(|side| side.principal_name(PrincipalId::ROOT));
     let root =
         (old != new).then(|| format!("the first superuser is taken to be {new}, which is now the store's root user"));
-    let notes = [version, root, placeholders, databases, others, gone, left_alone(dump, before), no_grants, no_owners];
+    let notes = [version, root, placeholders, databases, others, gone, no_grants, no_owners];
     dump.survey.notes.iter().cloned().chain(notes.into_iter().flatten()).collect()
 }

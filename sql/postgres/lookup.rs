@@ -180,13 +180,13 @@ impl<'a> Planning<'a> {
                 }
                 if let TypeName::Opaque(_) = data_type.name {
                     let (schema, name) = self.qualify(&syntax.path)?;
-                    let schemas = self.schemas_for(schema)?;
+                    let schemas = self.schemas_for(schema).unwrap_or_default();
                     let found = schemas.iter().find_map(|schema| self.catalog.child(schema.id, "type", name));
                     if let Some(found) = found.filter(|found| found.properties.has(ACL_UNKNOWN)) {
                         return Ok(Some(found));
                     }
                     if self.is_trusted() {
-                        let schema = self.schema(schema.unwrap_or(PG_CATALOG))?;
+                        let schema = self.base("schema", &schema.unwrap_or(PG_CATALOG).into())?;
                         return Err(self.assume(unregistered(), NewObject::new(kind, schema.id, name.clone())));
                     }
                 }

@@ -1,6 +1,7 @@
 //! `import` of dumps. The files in `tests/import/recorded` are a real server's dump and answers; the expectations for the
 //! dumps written here are model-labelled.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 use std::net::TcpListener;
 
@@ -19,7 +20,9 @@ fn unpacked(name: &str) -> String {
     text
 }
 
-fn rows(csv: &str) -> Vec<std::collections::BTreeMap<String, String>> {
+type Row = BTreeMap<String, String>;
+
+fn rows(csv: &str) -> Vec<Row> {
     csv::Reader::from_reader(csv.as_bytes()).deserialize().map(Result::unwrap).collect()
 }
 
@@ -72,6 +75,36 @@ fn a_varied_cluster_gets_its_servers_answers_before_and_after_an_upgrade() {
 }
 
 #[test]
+fn two_dumps_give_both_moments_and_their_difference() {
+    let (sandbox, moments) = (Sandbox::new(), [("before", "2025-01-01"), ("after", "2025-02-01")]);
+    for (name, at) in moments {
+        sandbox.write("dump.sql", fixture(&format!("real/{name}.sql")));
+        sandbox.ok(&format!("import dump.sql --at {at}"));
+    }
+    let key = |row: &Row| ["principal", "privilege", "kind", "database", "object"].map(|column| row[column].clone());
+    let mut listed = BTreeSet::new();
+    let [before, after] = moments.map(|(name, at)| {
+        let answers = unpacked(&format!("real/{name}.access.csv.gz"));
+        assert_agrees(&sandbox, &answers, at);
+        let all = rows(&answers);
+        listed.extend(all.iter().map(key));
+        all.iter().filter(|row| row["allowed"] == "t").map(key).collect::<BTreeSet<_>>()
+    });
+    let changes = rows(&sandbox.ok("diff 2025-01-01 2025-02-01 --format csv"));
+    for (change, from, to) in [("gained", &before, &after), ("lost", &after, &before)] {
+        let found = changes.iter().filter(|row| row["change"] == change).map(key).filter(|it| listed.contains(it));
+        assert_eq!(found.collect::<BTreeSet<_>>(), to - from, "{change}");
+    }
+}
+
+#[test]
+fn a_password_may_be_valid_until_a_day_beyond_the_calendar() {
+    let days = ["9999-12-31 23:59:59+00", "10000-01-01 00:59:59+01", "0001-01-01 00:00:00+00 BC", "9999-13-01"];
+    let import = |day| Sandbox::new().feed("import -", format!("CREATE ROLE ann VALID UNTIL '{day}';")).status;
+    assert_eq!(days.map(import), [0, 0, 0, 2]);
+}
+
+#[test]
 fn a_later_dump_is_the_difference_made_some_time_since_the_earlier() {
     let sandbox = Sandbox::new();
     let table = "CREATE TABLE public.pay (amount int);\nGRANT SELECT ON public.pay TO staff;";
@@ -83,7 +116,7 @@ fn a_later_dump_is_the_difference_made_some_time_since_the_earlier() {
     );
     assert_transcript!(
         sandbox,
-        "import monday.sql --dry-run --format json --at 2099-01-01
+        "import monday.sql --dry-run --at 2099-01-01
          log
          import monday.sql --at 2025-03-03
          import other.sql

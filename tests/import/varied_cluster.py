@@ -89,6 +89,7 @@ def lacking_facts(trial: Trial) -> int:
                 "pg_dumpall --no-owner", "pg_dumpall --no-role-passwords", "pg_dump works", "pg_dump --no-owner --create works",
                 "pg_dump --schema=app works", "pg_dump --schema=public works", "pg_dump --table=app.people works",
                 "pg_dump --table=app.child --table=app.names --table=app.orders_old works"]  # fmt: skip
+    commands += ["pg_dump --schema=app --extension=citext works", "pg_dump --extension=hstore works"] * (trial.cluster.version >= 14)
     for command in commands:
         store.run("import", trial.dump(command), "--database", "works", "--dry-run")
     for command in ["pg_dumpall --no-privileges", "pg_dump --no-privileges --no-owner works", "pg_dumpall --globals-only --no-privileges"]:
@@ -105,13 +106,27 @@ def lacking_facts(trial: Trial) -> int:
 
 def live(trial: Trial) -> int:
     cluster, store = trial.cluster, trial.store()
-    require(store.run("import", cluster.url("mapping")), "database works was not read")
+    require(store.run("import", cluster.url("select")), "database works was not read")
     require(store.run("import", cluster.url("watcher")), "Imported")
     require(store.run("import", cluster.url("watcher")), "nothing was recorded")
     store.run("import", trial.dump("pg_dumpall --clean --no-role-passwords"), "--dry-run")
     trial.store("pg_dumpall").run("import", cluster.url("watcher"), "--dry-run", status=1)
-    require(store.run("import", cluster.url("mapping"), "--dry-run"), "database works was not read")
+    require(store.run("import", cluster.url("select"), "--dry-run"), "database works was not read")
     return store.agrees(trial.answers, "live")
+
+
+def undumped(trial: Trial) -> int:
+    """A live import sees more than a dump, and a later dump does not undo that."""
+    cluster, store = trial.cluster, trial.store()
+    constructor = "app.floatrange(double precision,double precision)"
+    grants = [f"EXECUTE ON FUNCTION {constructor}", "USAGE ON SCHEMA information_schema"]
+    cluster.run(*(f"REVOKE {it} FROM PUBLIC" for it in grants), "GRANT CREATE ON TABLESPACE pg_default TO lead", database="works")
+    cluster.run("GRANT pg_signal_backend TO pg_monitor", "ALTER ROLE ALL SET work_mem = '2MB'", "DROP SCHEMA public", database="empty")
+    store.run("import", cluster.url("watcher"))
+    store.run("import", trial.dump("pg_dumpall --clean --no-role-passwords"), "--dry-run")
+    store.run("check", "watcher", "USAGE", "schema information_schema", "--database", "works", status=1)
+    trial.answers = cluster.answers()
+    return store.agrees(trial.answers, "live, with what no dump shows")
 
 
 def tls_and_passwords(trial: Trial) -> int:
@@ -145,8 +160,8 @@ def tls_and_passwords(trial: Trial) -> int:
     return store.agrees(trial.answers, "live over TLS")
 
 
-# The last changes who may log in.
-TRIALS: list[Callable[[Trial], int]] = [whole_dumps, one_database, lacking_facts, live, tls_and_passwords]
+# The last two change the cluster.
+TRIALS: list[Callable[[Trial], int]] = [whole_dumps, one_database, lacking_facts, live, undumped, tls_and_passwords]
 
 
 def record(trial: Trial) -> None:

@@ -158,6 +158,9 @@ WITH members AS (
     FROM held LEFT JOIN pg_init_privs ON NOT is_own AND (classoid, objoid, objsubid) = (classid, oid, attnum)
     WHERE acl IS NOT NULL
     UNION ALL
+    SELECT 8, '', 'SCHEMA information_schema', '', nspowner, acldefault('n', nspowner) || makeaclitem(0, nspowner, 'USAGE', false), nspacl
+    FROM pg_namespace WHERE nspname = 'information_schema'
+    UNION ALL
     SELECT 10, format('ALTER DEFAULT PRIVILEGES FOR ROLE %I %s ', pg_get_userbyid(defaclrole), 'IN SCHEMA ' || quote_ident(nspname)),
         CASE defaclobjtype WHEN 'r' THEN 'TABLES' WHEN 'S' THEN 'SEQUENCES' WHEN 'f' THEN 'FUNCTIONS' WHEN 'T' THEN 'TYPES'
             WHEN 'n' THEN 'SCHEMAS' WHEN 'L' THEN 'LARGE OBJECTS' END,

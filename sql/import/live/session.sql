@@ -7,6 +7,8 @@ SET LOCAL datestyle = 'ISO';
 SET LOCAL intervalstyle = 'postgres';
 SET LOCAL timezone = 'UTC';
 SET LOCAL jit = off;
+-- The planner expects a row or two where a catalog has thousands.
+SET LOCAL enable_nestloop = off;
 SET LOCAL statement_timeout = 0;
 -- Printing a view waits for whoever is altering its tables.
 SET LOCAL lock_timeout = '1min';
