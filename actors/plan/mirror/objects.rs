@@ -40,8 +40,12 @@ pub fn differences(pairing: &Pairing<'_>, source: &Object, id: ObjectId) -> Resu
     let old_links: BTreeSet<_> = old.iter().flat_map(|old| &old.links).copied().collect();
     events.extend(old_links.difference(&links).copied().map(ObjectEvent::Unlinked));
 
-    let dropped: Vec<_> =
-        old.iter().flat_map(|old| &old.columns).filter(|column| source.column_named(&column.name).is_none()).collect();
+    // A system column is known only by its grants.
+    let hides_columns = pairing.coverage.omits_grants && pairing.source.kind(source).has_system_columns;
+    let is_gone = |column: &&Column| {
+        source.column_named(&column.name).is_none() && !(hides_columns && column.data_type.is_none())
+    };
+    let dropped: Vec<_> = old.iter().flat_map(|old| &old.columns).filter(is_gone).collect();
     events.extend(dropped.iter().map(|column| ObjectEvent::ColumnDropped { column: column.id }));
     for column in &source.columns {
         let id = pairing.column(source.id, Some(column.id)).unwrap_or(column.id);
