@@ -72,14 +72,15 @@ fn foreign_syntax(place: &str) -> Error {
     Error::new(Code::SYNTAX, format!("syntax error in {place}"))
 }
 
-/// Resolves the statement's names. A query that fails before it has named a user's object is no error here: it is the
-/// interpreter's to answer or refuse.
+/// Resolves the statement's names. A query that fails before it has named a user's object is the interpreter's to
+/// answer or refuse, unless it fails on the name of a relation.
 pub fn analyse(scope: &Scope<'_>, statement: &Statement) -> Result<Usage> {
     let (tag, parameters) = (tag(statement), parameters(statement)?);
     let mut walk = Walk::new(scope);
     let columns = match walk.statement(statement) {
         Ok(shape) => shape.map(|shape| shape.names()),
         Err(error) if walk.needs.touches_user_objects || tag != SELECT => return Err(error),
+        Err(error) if [Code::DENIED, Code::NO_TABLE].contains(&error.code) => return Err(error),
         Err(_) => Some(vec![]),
     };
     Ok(Usage { columns, tag, parameters, parameter_types: walk.parameter_types, needs: walk.needs })
