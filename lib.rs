@@ -1,6 +1,5 @@
 //! A permission engine that remembers.
 
-#![allow(dead_code, unused_imports)]
 #![warn(missing_docs)]
 
 mod actors;

@@ -66,28 +66,31 @@ impl Store {
             Some(profile) => Catalog::empty(id.clone(), profile.clone())?,
             None => return Err(Error::new(Code::IO, "the store is empty: its creation was cut short")),
         };
-        let stored = catalog.profile();
-        if let Some(profile) = profile.filter(|given| (&given.name, given.grows) != (&stored.name, stored.grows)) {
-            let message = format!("the store has the profile {}, not {}", stored.name, profile.name);
-            return Err(Error::new(Code::BAD_VALUE, message));
-        }
-        let grown = profile.filter(|given| given.grows).map(|given| plan::merged(catalog.vocabulary(), given));
-        let grown = grown.transpose()?.filter(|grown| grown != stored);
         erase_stray_secrets(&storage, &catalog)?;
         let store = Self::resume(storage, catalog);
         if let Some(profile) = profile.filter(|_| head.seq == 0) {
             let first = Submission { at: Some(Timestamp::START), ..Submission::of(plan::genesis(id, profile), None) };
             store.record_blocking(first)?;
         }
-        if let Some(grown) = grown {
-            let operation = Operation::later(move |situation| plan::extend(situation, &grown));
-            store.record_blocking(Submission::of(
-                Step { caller: Caller::TRUSTED, operation },
-                Some(PrincipalId::ROOT),
-            ))?;
-        }
+        profile.into_iter().try_for_each(|profile| store.conform_to(profile, true))?;
         tracing::debug!(head = store.now()?.catalog.position().head.seq, "store opened");
         Ok(store)
+    }
+
+    /// Tests that the store has this profile and, if it may, adds the rows that it lacks.
+    pub(crate) fn conform_to(&self, given: &Profile, may_grow: bool) -> Result<()> {
+        let catalog = self.now()?.catalog;
+        let stored = catalog.profile();
+        if (&given.name, given.grows) != (&stored.name, stored.grows) {
+            let message = format!("the store has the profile {}, not {}", stored.name, given.name);
+            return Err(Error::new(Code::BAD_VALUE, message));
+        }
+        if given.grows && plan::merged(catalog.vocabulary(), given)? != *stored && may_grow {
+            let given = given.clone();
+            let operation = Operation::later(move |situation| plan::extend(situation, &given));
+            self.record_blocking(Submission::of(Step { caller: Caller::TRUSTED, operation }, Some(PrincipalId::ROOT)))?;
+        }
+        Ok(())
     }
 
     /// `catalog` must be the fold of the whole journal.

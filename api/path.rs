@@ -131,7 +131,7 @@ impl ObjectPath {
         kind.parents().any(|family| *family == catalog.kind(parent).family).then_some(parent)
     }
 
-    pub(super) fn find<'a>(&self, catalog: &'a Catalog) -> Result<Option<Target<'a>>> {
+    pub(crate) fn find<'a>(&self, catalog: &'a Catalog) -> Result<Option<Target<'a>>> {
         let kind = self.kind_in(catalog)?;
         let has_arguments = |object: &Object| match (&object.signature, &self.arguments) {
             (Some(stored), Some(asked)) => {
@@ -154,7 +154,7 @@ impl ObjectPath {
         }))
     }
 
-    pub(super) fn missing(&self) -> Error {
+    pub(crate) fn missing(&self) -> Error {
         Error::new(Code::NO_OBJECT, format!("{self} does not exist"))
     }
 

@@ -2,12 +2,10 @@
 
 use std::path::PathBuf;
 
-use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand};
 
 use super::commands;
 use super::console::Console;
-use super::open::PROFILES;
 use super::print::Format;
 
 const OVERVIEW: &str = "\
@@ -38,9 +36,8 @@ pub struct Global {
     #[arg(long, global = true, env = "GRANTLOG_STORE", hide_env_values = true)]
     #[arg(value_name = "DIR", default_value = "grantlog.store")]
     pub store: PathBuf,
-    /// The permission model of a new store [default: postgres]
+    /// The permission model of a new store: postgres (the default), cockroach, questdb, nodedb, xtdb, or a FILE.toml
     #[arg(long, global = true, value_name = "NAME")]
-    #[arg(value_parser = PossibleValuesParser::new(PROFILES.iter().map(|(name, _)| name)))]
     pub profile: Option<String>,
     /// The database to work in, or to look names up in
     #[arg(long, global = true, value_name = "NAME")]

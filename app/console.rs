@@ -89,6 +89,12 @@ impl<'a> Console<'a> {
     }
 
     /// Whether nobody reads standard output any more. That is no error: the command goes on, and keeps its status.
+    pub fn read_text(&mut self, path: &Path) -> Result<String> {
+        let ((name, mut file), mut bytes) = (self.open(path)?, vec![]);
+        file.read_to_end(&mut bytes).map_err(io_error("read", path))?;
+        super::text::decode(&bytes).map_err(|error| error.at(name))
+    }
+
     pub fn is_closed(&self) -> bool {
         self.is_closed
     }

@@ -5,6 +5,7 @@ mod commands;
 mod console;
 mod open;
 mod print;
+mod profile;
 mod progress;
 mod relay;
 mod report;
@@ -12,6 +13,7 @@ mod serve;
 mod shell;
 mod sources;
 mod status;
+mod text;
 
 use std::process::ExitCode;
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::arguments::{Cli, Command, Global};
+use super::arguments::{Cli, Command};
 use super::console::{Console, STDIN};
 use super::relay::Server;
 use crate::actors::{Storage, Store};
@@ -33,9 +33,10 @@ pub fn store(cli: &Cli, console: &mut Console<'_>) -> Result<Reached<Store>> {
     let (piped, files): (Vec<_>, Vec<_>) =
         command.inputs(console).into_iter().partition(|path| path == Path::new(STDIN));
     files.iter().try_for_each(|path| console.require_file(path))?;
+    let asked = global.profile.as_deref().map(|asked| super::profile::load(asked, console)).transpose()?;
     // A trial leaves no store behind.
     if matches!(command, Command::Import(import) if import.dry_run) && !DiskJournal::exists(&global.store) {
-        return on(Storage::in_memory(), global, true).map(Reached::Here);
+        return on(Storage::in_memory(), asked.as_ref(), true).map(Reached::Here);
     }
     if !command.creates_store() {
         require_exists(&global.store)?;
@@ -54,7 +55,7 @@ pub fn store(cli: &Cli, console: &mut Console<'_>) -> Result<Reached<Store>> {
         opened => opened?,
     };
     match reached {
-        Reached::Here(storage) => on(storage, global, command.creates_store()).map(Reached::Here),
+        Reached::Here(storage) => on(storage, asked.as_ref(), command.creates_store()).map(Reached::Here),
         Reached::Served(server) => Ok(Reached::Served(server)),
     }
 }
@@ -66,14 +67,13 @@ fn reach(dir: &Path) -> Result<Reached<Storage>> {
     }
 }
 
-pub fn on(storage: Storage, global: &Global, may_create: bool) -> Result<Store> {
-    let is_new = storage.history.journal().head()?.seq == 0;
-    let profile = match &global.profile {
-        _ if is_new && !may_create => None,
-        Some(asked) => PROFILES.iter().find(|(name, _)| name == asked),
-        None => PROFILES.first().filter(|_| is_new),
-    };
-    Store::on(storage, profile.map(|(_, make)| make()).as_ref())
+/// Only a command that may create a store adds to its profile.
+pub fn on(storage: Storage, asked: Option<&Profile>, may_create: bool) -> Result<Store> {
+    if may_create && storage.history.journal().head()?.seq == 0 {
+        return Store::on(storage, Some(&asked.cloned().unwrap_or_else(PROFILES[0].1)));
+    }
+    let store = Store::on(storage, None)?;
+    asked.into_iter().try_for_each(|asked| store.conform_to(asked, may_create)).map(|()| store)
 }
 
 pub fn require_exists(dir: &Path) -> Result<()> {

@@ -1,7 +1,7 @@
 //! A place in a statement's tokens, with the small steps that every parser takes.
 
 use super::lexer::{Kind, Token};
-use crate::events::{Code, Error, Name, Result};
+use crate::events::{Code, Error, Name, Profile, Result};
 
 /// A name with its qualifiers, such as `sales.orders`. Never empty.
 pub type Path = Vec<Name>;
@@ -193,4 +193,10 @@ impl<'a> Cursor<'a> {
 /// Parses a whole text, such as the name in a string.
 pub fn parse_text<T>(text: &str, parse: impl FnOnce(&mut Cursor<'_>) -> Result<T>) -> Result<T> {
     Cursor::new(text, &super::lexer::tokenize(text)?).whole(parse)
+}
+
+/// As [`parse_text`], with names as long as the profile's dialect has them.
+pub fn parse_text_in<T>(profile: &Profile, text: &str, parse: impl FnOnce(&mut Cursor<'_>) -> Result<T>) -> Result<T> {
+    Cursor::new(text, &super::lexer::tokenize_within(text, super::dialect::dialect_of(profile)?.name_limit)?)
+        .whole(parse)
 }

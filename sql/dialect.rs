@@ -11,7 +11,7 @@ use super::session::masked;
 use super::statement::Statement;
 use super::system::{BuiltinType, SystemRelation, system_relation};
 use super::types::builtin_type;
-use super::{cockroach, postgres, xtdb};
+use super::{cockroach, host, postgres, xtdb};
 use crate::events::{Code, Error, Profile, Result};
 use crate::projections::Catalog;
 
@@ -64,7 +64,7 @@ impl Dialect {
     }
 }
 
-static DIALECTS: &[&Dialect] = &[&postgres::DIALECT, &cockroach::DIALECT, &xtdb::DIALECT];
+static DIALECTS: &[&Dialect] = &[&postgres::DIALECT, &cockroach::DIALECT, &xtdb::DIALECT, &host::DIALECT];
 
 pub fn dialect_of(profile: &Profile) -> Result<&'static Dialect> {
     DIALECTS.iter().copied().find(|dialect| *dialect.name == *profile.dialect).ok_or_else(|| {

@@ -26,6 +26,7 @@ pub struct Token<'a> {
     pub raw: &'a str,
     /// Its offset in the text.
     pub at: usize,
+    name_limit: usize,
 }
 
 /// The text ends inside a string, a quoted name or a comment.
@@ -50,6 +51,11 @@ pub struct Lexer<'a> {
 
 pub fn tokenize(text: &str) -> Result<Vec<Token<'_>>> {
     Ok(Lexer::new(text, 0).collect::<Result<_, _>>()?)
+}
+
+/// For a dialect that cuts names elsewhere than PostgreSQL does.
+pub fn tokenize_within(text: &str, name_limit: usize) -> Result<Vec<Token<'_>>> {
+    Ok(tokenize(text)?.into_iter().map(|token| Token { name_limit, ..token }).collect())
 }
 
 fn starts_word(byte: u8) -> bool {
@@ -177,7 +183,9 @@ impl<'a> Iterator for Lexer<'a> {
         let found = self.skip_blanks().and_then(|()| (self.at < self.text.len()).then(|| self.token()).transpose());
         let at = self.at;
         self.at = if let Ok(Some((_, end))) = found { end } else { self.text.len() };
-        found.transpose().map(|found| found.map(|(kind, end)| Token { kind, raw: &self.text[at..end], at }))
+        found
+            .transpose()
+            .map(|found| found.map(|(kind, end)| Token { kind, raw: &self.text[at..end], at, name_limit: NAME_LIMIT }))
     }
 }
 
@@ -205,9 +213,9 @@ impl Token<'_> {
         matches!(self.kind, Kind::Word | Kind::Quoted)
     }
 
-    /// An identifier, folded and cut as PostgreSQL does.
+    /// An identifier, folded and cut to its dialect's limit.
     pub fn name(&self) -> Result<Name> {
-        Ok(clip(&self.value()?, NAME_LIMIT).into())
+        Ok(clip(&self.value()?, self.name_limit).into())
     }
 
     /// What it stands for: a word folded to lower case, or a string or quoted name without its quoting.

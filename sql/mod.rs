@@ -6,6 +6,7 @@ mod cockroach;
 pub mod cursor;
 pub mod dialect;
 pub mod export;
+mod host;
 pub mod import;
 pub mod lexer;
 pub mod parameters;

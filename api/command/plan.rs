@@ -53,7 +53,7 @@ fn whole<'a>(situation: &Situation<'a>, path: &ObjectPath) -> Result<&'a Object>
 
 impl Command {
     /// It runs as if connected to the database that its object is in.
-    pub(in crate::api) fn into_operation(self) -> Operation {
+    pub(crate) fn into_operation(self) -> Operation {
         Operation::later(move |situation| {
             let (catalog, request) = (situation.catalog, self.0.clone());
             let named = match &request {

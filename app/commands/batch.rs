@@ -5,7 +5,6 @@ use std::io::Read;
 use std::path::Path;
 
 use csv::{ReaderBuilder, StringRecord};
-use encoding_rs::{Encoding, UTF_8};
 
 use super::principal_name;
 use crate::app::Status;
@@ -79,7 +78,7 @@ struct Sheet {
 
 impl Sheet {
     fn read(bytes: &[u8]) -> Result<Self> {
-        let text = decode(bytes)?;
+        let text = crate::app::text::decode(bytes)?;
         // Excel may name its separator on a line of its own.
         let is_header = |line: &&str| !line.trim().is_empty() && !line.starts_with("sep=");
         let first = text.lines().find(is_header).unwrap_or_default();
@@ -128,22 +127,6 @@ impl Sheet {
     fn cell<'r>(&self, row: &'r StringRecord, column: Option<usize>) -> Option<&'r str> {
         row.get(column?).map(str::trim).filter(|cell| !cell.is_empty())
     }
-}
-
-/// UTF-8, or UTF-16 with or without its mark. A wrong guess at another encoding would ask about someone else.
-fn decode(bytes: &[u8]) -> Result<String> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
-        [_, 0, ..] => (encoding_rs::UTF_16LE, 0),
-        [0, ..] => (encoding_rs::UTF_16BE, 0),
-        _ => (UTF_8, 0),
-    });
-    let (text, has_errors) = encoding.decode_without_bom_handling(bytes.get(mark..).unwrap_or_default());
-    if has_errors {
-        let line = text.split('\n').position(|line| line.contains(char::REPLACEMENT_CHARACTER)).unwrap_or(0) + 1;
-        let message = format!("line {line} is not valid {}", encoding.name());
-        return Err(Error::new(Code::BAD_ENCODING, message).with_hint("save the file as UTF-8"));
-    }
-    Ok(text.into())
 }
 
 /// Privilege, kind, database and object, as written.

@@ -92,7 +92,7 @@ impl Log {
             }
             seen = match open::wait_for(&global.store, console)? {
                 Reached::Here(storage) => {
-                    let (store, mut rows) = (open::on(storage, global, false)?, vec![]);
+                    let (store, mut rows) = (crate::actors::Store::on(storage, None)?, vec![]);
                     let last = self.read(Context { global, store: &store }, seen, None, console, |row, _| {
                         rows.push(row);
                         Ok(())

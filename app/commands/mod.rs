@@ -66,10 +66,11 @@ impl<'a> Context<'a> {
         Ok(Inquiry::new(&self.store.archive().history, self.store.now()?, self.login()?, place))
     }
 
-    /// For a server, whose store was opened without a look at these arguments.
+    /// For a shell on a server, whose store was opened without a look at these arguments. A profile's file is the
+    /// shell's own, and out of reach.
     pub fn require_profile(&self) -> Result<()> {
         let profile = self.store.now()?.catalog.profile().name.clone();
-        match self.global.profile.as_deref().filter(|asked| **asked != *profile) {
+        match self.global.profile.as_deref().filter(|asked| **asked != *profile && !super::profile::is_file(asked)) {
             Some(asked) => {
                 Err(Error::new(Code::BAD_VALUE, format!("the store has the profile {profile}, not {asked}")))
             }

@@ -39,7 +39,9 @@ pub fn attend(socket: UnixStream, store: &Store) -> io::Result<()> {
 }
 
 fn execute(cli: &Cli, store: &Store, console: &mut Console<'_>) -> Result<Status> {
-    commands::Context { global: &cli.global, store }.require_profile()?;
+    if let Some(asked) = &cli.global.profile {
+        store.conform_to(&crate::app::profile::load(asked, console)?, cli.command.creates_store())?;
+    }
     commands::execute(cli, store, console)
 }
 

@@ -97,9 +97,7 @@ fn root_password() -> Result<Option<String>> {
 }
 
 fn read_config(path: &Path, console: &mut Console<'_>) -> Result<Config> {
-    let ((name, mut file), mut text) = (console.open(path)?, String::new());
-    file.read_to_string(&mut text).map_err(io_error("read", path))?;
-    Config::parse(&text, &name)
+    Config::parse(&console.read_text(path)?, &path.display().to_string())
 }
 
 /// `None` in a profile whose users are in the journal.

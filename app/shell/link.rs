@@ -88,9 +88,11 @@ impl<'a> Keeper<'a> {
         if !is_first {
             open::require_exists(&self.global.store)?;
         }
-        Ok(match open::wait_for(&self.global.store, &mut Console::of_process())? {
+        let (asked, mut console) = (self.global.profile.as_deref().filter(|_| is_first), Console::of_process());
+        let asked = asked.map(|asked| crate::app::profile::load(asked, &mut console)).transpose()?;
+        Ok(match open::wait_for(&self.global.store, &mut console)? {
             Reached::Here(storage) => {
-                let store = open::on(storage, self.global, is_first)?;
+                let store = open::on(storage, asked.as_ref(), is_first)?;
                 Held::Here(Desk::new(store, self.global, self.is_terminal, self.parked.take()).into(), Instant::now())
             }
             Reached::Served(server) => {

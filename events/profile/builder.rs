@@ -13,8 +13,8 @@ const SYSTEM: &str = "system";
 const STORE: &str = "store";
 const MAIN: &str = "main";
 /// Words that SQL would read as something else in the place of a kind or a privilege.
-const RESERVED: [&str; 12] =
-    ["all", "audit", "column", "for", "from", "grant", "on", "role", STORE, SYSTEM, "to", "user"];
+const RESERVED: [&str; 13] =
+    ["all", "audit", "column", "for", "from", "grant", "group", "on", "role", STORE, SYSTEM, "to", "user"];
 
 /// Builds a host's own [`Profile`]. See [`Profile::builder`].
 #[derive(Clone, Debug)]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::events::{Code, Error, Name, Result};
 use crate::projections::{Vocabulary, closest};
-use crate::sql::cursor::{Cursor, Path, parse_text};
+use crate::sql::cursor::{Cursor, Path, parse_text_in};
 use crate::sql::lexer::Kind;
 use crate::sql::signature::{Mode, arguments};
 use crate::sql::types::TypeSyntax;
@@ -63,7 +63,7 @@ impl ObjectName {
         if known.is_some_and(|kind| vocabulary.kind_named(kind).is_ok_and(|kind| kind.parent.is_none())) {
             return Ok(Self::system());
         }
-        parse_text(text, |cursor| Self::read(vocabulary, known, cursor)).map_err(|cause| {
+        parse_text_in(&vocabulary.profile, text, |cursor| Self::read(vocabulary, known, cursor)).map_err(|cause| {
             Error::new(Code::SYNTAX, format!("\"{text}\" does not name an object: {cause}"))
                 .with_hint("spell it as in SQL: sales.orders, 'sales.\"Order Lines\"', 'schema sales'")
         })

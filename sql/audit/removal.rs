@@ -141,7 +141,10 @@ impl Remover {
     }
 
     fn withdraw(&self, ground: Ground, behaviour: Behaviour) -> Result<Vec<Statement>> {
-        let object = self.catalog.object(ground.source().unwrap_or(self.object))?;
+        let mut object = self.catalog.object(ground.source().unwrap_or(self.object))?;
+        if matches!(ground, Ground::Owner { .. }) {
+            object = self.catalog.ancestry(object.id).find(|above| above.owner.is_some()).unwrap_or(object);
+        }
         Ok(match ground {
             Ground::Superuser { role, .. } => vec![self.set_attribute(role, SUPERUSER, false)],
             Ground::Owner { .. } => vec![Statement {

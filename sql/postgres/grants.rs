@@ -35,7 +35,7 @@ fn privileges(cursor: &mut Cursor<'_>) -> Result<Vec<Asked>> {
 
 /// All that follows the privileges and the objects.
 #[derive(Clone)]
-struct Tail {
+pub struct Tail {
     is_grant: bool,
     grantees: Vec<RoleName>,
     /// WITH GRANT OPTION, or GRANT OPTION FOR.
@@ -47,7 +47,7 @@ struct Tail {
 }
 
 impl Tail {
-    fn parse(cursor: &mut Cursor<'_>, is_grant: bool, has_option: bool, is_of_role: bool) -> Result<Self> {
+    pub fn parse(cursor: &mut Cursor<'_>, is_grant: bool, has_option: bool, is_of_role: bool) -> Result<Self> {
         cursor.expect(if is_grant { "to" } else { "from" })?;
         let grantees = cursor.list(|cursor| {
             cursor.eat("group");
@@ -82,7 +82,12 @@ impl Tail {
         }
     }
 
-    fn tag(&self) -> &'static str {
+    /// For a dialect in which grants have no grantor.
+    pub fn without_grantor(self) -> Result<Self> {
+        if self.grantor.is_some() { Err(unsupported("GRANTED BY")) } else { Ok(self) }
+    }
+
+    pub fn tag(&self) -> &'static str {
         if self.is_grant { "GRANT" } else { "REVOKE" }
     }
 
@@ -92,14 +97,14 @@ impl Tail {
         Ok(until.filter(|&until| until != crate::events::Timestamp::END))
     }
 
-    fn action(&self, cx: &Planning<'_>) -> Result<Action> {
+    pub fn action(&self, cx: &Planning<'_>) -> Result<Action> {
         Ok(match self.is_grant {
             true => Action::Grant { grantable: self.has_option, until: self.until(cx)? },
             false => Action::Revoke { only_option: self.has_option, behaviour: self.behaviour },
         })
     }
 
-    fn grantees(&self, cx: &Planning<'_>) -> Result<Vec<PrincipalId>> {
+    pub fn grantees(&self, cx: &Planning<'_>) -> Result<Vec<PrincipalId>> {
         self.grantees.iter().map(|name| cx.grantee(name)).collect()
     }
 }

@@ -9,7 +9,7 @@ mod containers;
 pub mod control;
 mod drop;
 pub mod export;
-mod grants;
+pub mod grants;
 pub mod lookup;
 pub mod names;
 mod policies;

@@ -16,7 +16,7 @@ pub use parked::Parked;
 
 use super::cursor::Cursor;
 use super::dialect::{Dialect, dialect_of};
-use super::lexer::{Kind, Lexer, Token, tokenize};
+use super::lexer::{Kind, Lexer, Token, tokenize_within};
 use super::planning::{Occasion, Temporary};
 use super::rows::{Datum, Field, Rows, Type};
 use super::scope::Scope;
@@ -194,7 +194,7 @@ impl Session {
     }
 
     async fn dispatch(&mut self, sql: &str, parameters: &[(Type, Datum)]) -> Result<Reply> {
-        let tokens = tokenize(sql)?;
+        let tokens = tokenize_within(sql, self.dialect.name_limit)?;
         let cursor = Cursor::new(sql, &tokens);
         match self.parse(cursor)? {
             Statement::Change(change) => self.change(change).await,
@@ -218,7 +218,7 @@ impl Session {
 
     /// `declared` holds the oids that the client gave its parameters, with 0 for those it left open.
     pub(crate) fn describe(&mut self, sql: &str, declared: &[u32]) -> Result<Description> {
-        let described = tokenize(sql).and_then(|tokens| {
+        let described = tokenize_within(sql, self.dialect.name_limit).and_then(|tokens| {
             let cursor = Cursor::new(sql, &tokens);
             let parameters = declared.iter().map(|&oid| if oid == 0 { Type::TEXT } else { Type(oid) }).collect();
             let fields = match self.parse(cursor)? {

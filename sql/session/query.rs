@@ -36,7 +36,7 @@ fn is_check(cursor: Cursor<'_>) -> bool {
 }
 
 fn check(sql: &str, scope: &Scope<'_>, archive: &Archive) -> Result<Rows> {
-    crate::sql::cursor::parse_text(sql, |cursor| {
+    crate::sql::cursor::parse_text_in(scope.catalog.profile(), sql, |cursor| {
         let whole = cursor.rest();
         audit::check_statement(scope, archive, whole).unwrap_or_else(|| Err(whole.unexpected()))
     })

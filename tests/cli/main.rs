@@ -4,6 +4,7 @@ mod audit;
 mod batch;
 mod dumps;
 mod history;
+mod host;
 mod logs;
 mod real_logs;
 mod review;

@@ -129,10 +129,7 @@ impl<'a> Writer<'a> {
             if role.attributes.has(PLACEHOLDER) {
                 out.comment("A dump named this role without defining it.");
             }
-            let flags = FLAGS.into_iter().filter(|&flag| flag != SUPERUSER);
-            let options =
-                options(&role.attributes, flags.filter(|&flag| role.attributes.has(flag) != (flag == INHERIT)));
-            out.statement(format!("CREATE ROLE {}{options}", self.role(role.id)));
+            out.statement(create_role(role, false));
         }
         Ok(())
     }
@@ -271,6 +268,13 @@ fn parameter(name: &str) -> String {
 }
 
 /// These flags as they stand, and the limits, each after a space.
+/// With the attributes that a new role would not have anyway.
+pub fn create_role(role: &Principal, names_superuser: bool) -> String {
+    let flags = FLAGS.into_iter().filter(|&flag| names_superuser || flag != SUPERUSER);
+    let unusual = flags.filter(|&flag| role.attributes.has(flag) != (flag == INHERIT));
+    format!("CREATE ROLE {}{}", quote(&role.name), options(&role.attributes, unusual))
+}
+
 fn options<'f>(attributes: &Properties, flags: impl Iterator<Item = &'f str>) -> String {
     flag_words(attributes, flags) + &limit_words(attributes)
 }

@@ -1,5 +1,6 @@
 //! Seeded random histories over a small world, on a clock that the test moves.
 
+mod host;
 pub mod postgres;
 
 use std::sync::Arc;
@@ -72,7 +73,7 @@ pub struct World {
 }
 
 /// Every property is tested in each of these.
-pub const WORLDS: &[World] = &[postgres::WORLD];
+pub const WORLDS: &[World] = &[host::WORLD, postgres::WORLD];
 
 impl World {
     /// A new store in memory that tells the time by the clock.
