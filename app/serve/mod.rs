@@ -8,7 +8,7 @@ mod pg;
 mod users;
 
 use std::env::{self, VarError};
-use std::io::{self, Read};
+use std::io::{self};
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -34,7 +34,7 @@ use super::{Status, open};
 use crate::actors::Store;
 use crate::events::profile::Users;
 use crate::events::property::PASSWORD;
-use crate::events::{Code, Error, PrincipalId, Result, io_error};
+use crate::events::{Code, Error, PrincipalId, Result};
 
 const ROOT_PASSWORD: &str = "GRANTLOG_ROOT_PASSWORD";
 /// How often the server looks whether its store has closed itself.

@@ -10,7 +10,6 @@ use super::{Description, Reply, Session};
 use crate::actors::{Archive, Caller, Operation, Step};
 use crate::events::{Code, Error, Name, Result};
 use crate::sql::cursor::Cursor;
-use crate::sql::planning::Occasion;
 use crate::sql::rows::{Datum, Field, Rows, Type};
 use crate::sql::scope::Scope;
 use crate::sql::select::{self, Effect};
