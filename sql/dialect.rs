@@ -47,7 +47,6 @@ impl Habits {
     }
 }
 
-/// A host's own profile has no dialect, and the usual habits.
 pub fn habits_of(catalog: &Catalog) -> &'static Habits {
     dialect_of(catalog.profile()).map_or(&Habits::USUAL, |dialect| &dialect.habits)
 }

@@ -186,6 +186,16 @@ impl<'a> Scope<'a> {
         })
     }
 
+    /// A query or data statement reports a missing schema as a missing relation.
+    pub fn relation_in_statement(&self, path: &[Name]) -> Result<Relation<'a>> {
+        self.relation(path).map_err(|error| match error.code {
+            Code::NO_SCHEMA => {
+                Error { code: Code::NO_TABLE, ..error }.at(format_args!("relation {} does not exist", spell_path(path)))
+            }
+            _ => error,
+        })
+    }
+
     fn not_found(&self, error: Error, path: &[Name], namespace: &str) -> Error {
         let Ok((_, name)) = self.qualify(path) else { return error };
         let schemas = self.schemas_along(path).unwrap_or_default();

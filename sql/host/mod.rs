@@ -3,7 +3,7 @@
 mod export;
 
 use super::cursor::Cursor;
-use super::dialect::Dialect;
+use super::dialect::{Dialect, Habits};
 use super::lexer::Kind;
 use super::postgres::grants::Tail;
 use super::postgres::{self, control};
@@ -13,8 +13,15 @@ use crate::api::ObjectPath;
 use crate::api::command::{self, Command};
 use crate::events::{Code, Error, Name, Result};
 
-pub static DIALECT: Dialect =
-    Dialect { name: "host", parse, name_limit: usize::MAX, export: Some(export::write), relations: &[], lacks: &[] };
+pub static DIALECT: Dialect = Dialect {
+    name: "host",
+    parse,
+    name_limit: usize::MAX,
+    export: Some(export::write),
+    relations: &[],
+    lacks: &[],
+    habits: Habits::USUAL,
+};
 
 fn parse(whole: Cursor<'_>) -> Result<Statement> {
     let mut cursor = whole;

@@ -194,7 +194,8 @@ impl Dump {
         // A dump shows who may connect to a database only if it creates it. Until something else tells, answers say so.
         let is_described =
             |name: &Name| self.catalog.require_database(name).is_ok_and(|it| self.coverage.shared.contains(&it.id));
-        for name in self.databases.iter().filter(|name| unseen.contains(*name) && !is_described(name)).cloned() {
+        for name in self.databases.iter().filter(|name| unseen.contains(*name) && !is_described(name)) {
+            let name = name.clone();
             operations.push(Operation::later(move |situation| {
                 let database = situation.catalog.require_database(&name)?;
                 let is_usual = database.acl_is_explicit == database.properties.has(TEMPLATE)

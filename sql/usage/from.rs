@@ -109,7 +109,7 @@ impl Walk<'_, '_> {
         if let Some((name, shape)) = self.named_queries.iter().rev().find(|(name, _)| path == [name.clone()]) {
             return Ok(Source { name: Some(name.clone()), shape: shape.clone(), ..Source::default() });
         }
-        let source = self.relation_source(self.scope.relation(path)?, path);
+        let source = self.relation_source(self.scope.relation_in_statement(path)?, path);
         if let Some(access) = source.access {
             self.needs.accesses[access].select = Some(Columns::new());
         }

@@ -37,7 +37,7 @@ impl Walk<'_, '_> {
     /// The relation to write to. It is not yet in sight.
     fn target(&mut self, name: &ObjectName, alias: Option<Name>) -> Result<Source> {
         let path = ast::path(name)?;
-        let relation = self.scope.relation(&path)?;
+        let relation = self.scope.relation_in_statement(&path)?;
         if let Relation::System(system, _) = relation {
             return Err(read_only(system));
         }
