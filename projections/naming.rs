@@ -43,15 +43,17 @@ pub fn closest<S: AsRef<str>>(wanted: &str, candidates: impl Iterator<Item = S>)
 impl Catalog {
     /// Its name within its database: `sales."Order Lines"`, `sales.total(integer)`.
     pub fn spell(&self, object: &Object) -> String {
+        if self.kind(object).is_numbered {
+            return object.name.to_string();
+        }
         self.spell_name(object.parent, &object.name, object.signature.as_deref())
     }
 
     pub fn spell_name(&self, parent: ObjectId, name: &str, signature: Option<&[TypeRef]>) -> String {
-        let is_number = name.bytes().all(|byte| byte.is_ascii_digit());
         let inner = self.ancestry(parent).take_while(|above| !self.kind(above).is_database);
         let mut parts: Vec<_> = inner.map(|above| quote(&above.name)).collect();
         parts.reverse();
-        parts.push(if is_number && parts.is_empty() { name.into() } else { quote(name) });
+        parts.push(quote(name));
         match signature {
             Some(inputs) => {
                 let inputs: Vec<_> = inputs.iter().map(|input| self.spell_type(input)).collect();

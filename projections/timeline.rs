@@ -225,7 +225,9 @@ impl<'a> Writer<'a> {
                 let is_database = catalog.vocabulary().kind_named(kind).is_ok_and(|kind| kind.is_database);
                 self.entry.kind = Some(kind.to_string());
                 self.entry.database = if is_database { Some(name) } else { database }.map(Name::to_string);
-                self.entry.object = Some(catalog.spell_name(*parent, name, signature.as_deref()));
+                let is_numbered = catalog.vocabulary().kind_named(kind).is_ok_and(|kind| kind.is_numbered);
+                let spelled = || catalog.spell_name(*parent, name, signature.as_deref());
+                self.entry.object = Some(if is_numbered { name.to_string() } else { spelled() });
                 owner.iter().for_each(|&owner| self.to(owner));
                 self.say("created", "");
             }

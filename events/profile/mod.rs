@@ -295,6 +295,8 @@ pub struct Kind {
     pub(crate) used_with: Option<Name>,
     /// Whether it is what a session connects to.
     pub(crate) is_database: bool,
+    /// Whether it has a number for a name, which SQL writes without quotes.
+    pub(crate) is_numbered: bool,
     /// Whether its input types are part of its name.
     pub(crate) has_signature: bool,
     /// Whether it has columns that nobody declared, which a revoke on the whole object also visits.
@@ -333,6 +335,7 @@ impl Kind {
             gate: None,
             used_with: None,
             is_database: false,
+            is_numbered: false,
             has_signature: false,
             has_system_columns: false,
             is_implicit: false,

@@ -166,7 +166,11 @@ fn other_kinds() -> Vec<Kind> {
             reassign: Some(Transfer::ReceiverUses),
             ..usable("foreign server")
         },
-        Kind { create: Need::Nothing, ..Kind::new("large object", Some("database"), &["SELECT", "UPDATE"]) },
+        Kind {
+            create: Need::Nothing,
+            is_numbered: true,
+            ..Kind::new("large object", Some("database"), &["SELECT", "UPDATE"])
+        },
         Kind { create: Need::OnParent("CREATE".into()), ..Kind::new("extension", Some("database"), &[]) },
         Kind {
             reserved_names: names(&["pg_*"]),

@@ -1,5 +1,6 @@
 #!/bin/sh
 # Who could read the payroll in March, and who let them? Builds ./acme.store anew from a dump and a script, and asks.
+# It also writes the access review ./acme.html.
 set -eu
 here=$(dirname "$0")
 export GRANTLOG_STORE=acme.store
@@ -14,5 +15,6 @@ grantlog() {
 rm -rf acme.store
 grantlog import "$here/cluster.sql" --at 2026-02-01
 grantlog run "$here/changes.sql" --database acme
+grantlog report -o acme.html --since 2026-03-01 --at 2026-04-03
 grantlog who SELECT hr.payroll --between 2026-03-01 2026-04-01 --logins
 grantlog why chen SELECT hr.payroll --at 2026-03-15

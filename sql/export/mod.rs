@@ -4,7 +4,7 @@
 mod grants;
 mod order;
 
-pub use grants::{GrantRow, Level};
+pub use grants::GrantRow;
 
 use super::audit::Answer;
 use super::dialect::dialect_of;
