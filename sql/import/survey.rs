@@ -97,8 +97,9 @@ impl Survey {
         self.items.iter().any(|(_, item)| matches!(item, Item::Connect(_)))
     }
 
+    /// A database does not count, since even a dump of data alone may create that.
     pub(super) fn creates_anything(&self) -> bool {
-        self.statements().any(|sql| starts_with(sql, "create"))
+        self.statements().any(|sql| starts_with(sql, "create") && !starts_with(sql, "create database"))
     }
 
     pub(super) fn has_membership_options(&self) -> bool {
