@@ -50,7 +50,7 @@ pub use actors::Store;
 pub use api::guard;
 pub use api::{
     Access, AsObject, AsPrincipal, AsPrivilege, Change, Commit, Explanation, Identity, ObjectHandle, ObjectPath, Page,
-    Paging, PrincipalHandle, PrivilegeHandle, Step, Subscription, Token, View, Writer, command, testing,
+    Paging, PrincipalHandle, PrivilegeHandle, Step, Subscription, Token, View, Writer, command, credentials, testing,
 };
 pub use events::profile::{Kind, PrivilegeRow as Privilege, ProfileBuilder};
 pub use events::{Error, Notice, Profile};

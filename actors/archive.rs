@@ -7,6 +7,7 @@ use arc_swap::ArcSwap;
 use tokio::sync::watch;
 
 use super::DenialLog;
+use super::credentials::RootPassword;
 use crate::events::journal::{DiskJournal, MemoryJournal};
 use crate::events::shelf::{DirShelf, MemoryShelf, Shelf};
 use crate::events::{Clock, Code, Error, Name, Result, system_clock};
@@ -43,6 +44,7 @@ pub struct Archive {
     pub clock: Clock,
     /// Set by a server whose configuration lists the users. They are never journalled.
     pub configured_users: OnceLock<Arc<[Name]>>,
+    pub(super) root_password: OnceLock<RootPassword>,
     pub(super) secrets: Arc<dyn Shelf>,
     pub(super) published: ArcSwap<Catalog>,
     /// Why the store closed itself.
@@ -60,6 +62,7 @@ impl Archive {
             denials,
             clock,
             configured_users: OnceLock::new(),
+            root_password: OnceLock::new(),
             secrets,
             published,
             failure: OnceLock::new(),

@@ -40,7 +40,8 @@ pub struct Situation<'a> {
 impl<'a> Situation<'a> {
     /// The caller's.
     pub fn rights(&self) -> Result<Rights<'a>> {
-        self.rights_of(self.caller.user)
+        let Caller { session_user, user, database, is_trusted } = self.caller;
+        Ok(self.catalog.rights_as(session_user, user, self.at, database)?.trusting(is_trusted))
     }
 
     /// Rights to test authority by. For a trusted caller every such test passes.

@@ -3,6 +3,7 @@
 
 mod archive;
 mod command;
+pub mod credentials;
 pub mod decide;
 mod denials;
 mod draft;

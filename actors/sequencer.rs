@@ -153,6 +153,20 @@ macro_rules! relay {
 
 relay!(TakeSeat => principals: PrincipalId, TakeSeat => objects: ObjectId, NoteLogin => principals: PrincipalId);
 
+/// Is answered once the time has passed.
+pub(super) struct Pause(pub Duration);
+
+impl Message for Pause {
+    type Result = ();
+}
+
+impl Handler<Pause> for Sequencer {
+    type Result = ResponseFuture<()>;
+    fn handle(&mut self, Pause(delay): Pause, _: &mut Context<Self>) -> Self::Result {
+        Box::pin(tokio::time::sleep(delay))
+    }
+}
+
 /// Does what the end of an idle period does, and answers how many entity actors still run.
 #[cfg(test)]
 pub(super) struct StopIdle;

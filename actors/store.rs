@@ -11,7 +11,7 @@ use tokio::sync::{Semaphore, oneshot};
 use super::entities::{NoteLogin, TakeSeat};
 use super::journal::outcome_unknown;
 use super::runtime::Runtime;
-use super::sequencer::{Relay, Sequencer, Submit, Work};
+use super::sequencer::{Pause, Relay, Sequencer, Submit, Work};
 use super::{Archive, Caller, Operation, Receipt, Seat, Step, Storage, Submission, plan};
 use crate::events::property::{CONNECTION_LIMIT, SUPERUSER};
 use crate::events::{Code, Error, ObjectId, PrincipalId, Profile, Result, Timestamp, random_token};
@@ -172,9 +172,23 @@ impl Store {
 
     /// Counts a login attempt, and says how long to hold back its answer. An unknown name is treated like a known one.
     pub(crate) async fn note_login(&self, name: &str, succeeded: bool) -> Result<Duration> {
-        let id = self.now()?.catalog.principal_named(name).map_or(PrincipalId::PUBLIC, |principal| principal.id);
-        let asked = self.sequencer()?.send(Relay(id, NoteLogin { name: name.into(), succeeded }));
+        let catalog = self.now()?.catalog;
+        let id = catalog.principal_named(name).map_or(PrincipalId::PUBLIC, |principal| principal.id);
+        self.note_attempt(id, &catalog.folded(name), succeeded).await
+    }
+
+    /// As [`Store::note_login`], for one of a principal's secrets, each of which has its own count.
+    pub(super) async fn note_attempt(&self, id: PrincipalId, secret: &str, succeeded: bool) -> Result<Duration> {
+        let asked = self.sequencer()?.send(Relay(id, NoteLogin { name: secret.into(), succeeded }));
         asked.await.flatten().map_err(|cause| self.died(cause))
+    }
+
+    /// Waits on the actors' timer, since the caller may have none.
+    pub(super) async fn pause(&self, delay: Duration) -> Result<()> {
+        if delay.is_zero() {
+            return Ok(());
+        }
+        self.sequencer()?.send(Pause(delay)).await.map_err(|cause| self.died(cause))
     }
 
     /// Lets an idle period pass, and says how many principal and object actors still run.

@@ -2,6 +2,7 @@
 //! It takes names and hands out plain values, and knows no SQL.
 
 pub mod command;
+pub mod credentials;
 mod explain;
 #[cfg(feature = "tower")]
 pub mod guard;

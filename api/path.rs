@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::events::property::UNSPOKEN;
 use crate::events::{Code, Error, ObjectId, Result};
 use crate::projections::{Catalog, KindInfo, Object, Target, closest, quote};
 
@@ -89,6 +90,7 @@ impl ObjectPath {
     /// What the catalog calls something, which may have been dropped.
     pub(super) fn of(catalog: &Catalog, Target { object, column }: Target<'_>) -> Self {
         let above = catalog.ancestry(object.parent).take_while(|above| !catalog.kind(above).is_database);
+        let above = above.filter(|above| !above.properties.has(UNSPOKEN));
         let mut names =
             owned([object].into_iter().filter(|own| own.id != ObjectId::SYSTEM).chain(above).map(|each| &each.name));
         names.reverse();
@@ -128,7 +130,8 @@ impl ObjectPath {
         {
             parent = catalog.children_named(parent.id, name).find(encloses)?;
         }
-        kind.parents().any(|family| *family == catalog.kind(parent).family).then_some(parent)
+        let fits = |parent: &&Object| kind.parents().any(|family| *family == catalog.kind(parent).family);
+        Some(parent).filter(fits).or_else(|| catalog.unspoken_schema().filter(|it| it.parent == parent.id).filter(fits))
     }
 
     pub(crate) fn find<'a>(&self, catalog: &'a Catalog) -> Result<Option<Target<'a>>> {

@@ -5,7 +5,7 @@ use std::fmt;
 use super::ObjectPath;
 use crate::events::property::LOGIN;
 use crate::events::{Code, ColumnId, Error, ObjectId, PrincipalId, Result};
-use crate::projections::{Catalog, Privilege, Target, closest};
+use crate::projections::{Catalog, Privilege, Sort, Target, closest};
 
 /// Someone who asks, with the roles that they bring along for this question alone: the groups in their token, say.
 ///
@@ -15,12 +15,18 @@ use crate::projections::{Catalog, Privilege, Target, closest};
 pub struct Identity {
     name: String,
     roles: Vec<String>,
+    /// Its name is not a principal's, even if one has it.
+    is_external: bool,
 }
 
 impl Identity {
     /// With no extra roles.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), roles: vec![] }
+        Self { name: name.into(), roles: vec![], is_external: false }
+    }
+
+    pub(super) fn external(name: &str) -> Self {
+        Self { is_external: true, ..Self::new(name) }
     }
 
     /// Adds extra roles.
@@ -86,6 +92,8 @@ impl Subjects<'_> {
         let roles = self.roles.iter().filter_map(|name| catalog.principal_named(name));
         let groups =
             roles.filter(|role| !role.attributes.has(LOGIN) && !catalog.is_superuser(role, catalog.position().at));
+        // A user or service account that is disabled cannot log in either.
+        let groups = groups.filter(|role| !catalog.has_accounts() || role.sort() == Sort::Group);
         self.own.into_iter().chain(groups.map(|role| role.id))
     }
 }
@@ -150,7 +158,7 @@ impl sealed::Principal for String {
 
 impl sealed::Principal for Identity {
     fn subjects(&self, lookup: &Lookup<'_>) -> Result<Subjects<'_>> {
-        Ok(Subjects { roles: &self.roles, ..self.name.subjects(lookup)? })
+        Ok(Subjects { own: self.name.subjects(lookup)?.own.filter(|_| !self.is_external), roles: &self.roles })
     }
 
     fn spelled(&self, _: &Lookup<'_>) -> String {

@@ -13,8 +13,12 @@ use crate::events::{Code, Error, Profile, Result};
 type MakeProfile = fn() -> Profile;
 
 /// What `--profile` takes. The first is the default.
-pub const PROFILES: &[(&str, MakeProfile)] =
-    &[("postgres", Profile::postgres), ("cockroach", Profile::cockroach), ("xtdb", Profile::xtdb)];
+pub const PROFILES: &[(&str, MakeProfile)] = &[
+    ("postgres", Profile::postgres),
+    ("cockroach", Profile::cockroach),
+    ("questdb", Profile::questdb),
+    ("xtdb", Profile::xtdb),
+];
 
 const RETRY_EVERY: Duration = Duration::from_millis(25);
 /// Most commands hold the store for less time than this many tries take, and those are not worth a note.

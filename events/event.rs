@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{ColumnId, Name, ObjectId, PrincipalId, Profile, Timestamp, Value};
+use super::{ColumnId, FirstGrant, Name, ObjectId, PrincipalId, Profile, Site, Timestamp, Value};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -47,6 +47,18 @@ pub enum Cause {
     Absorbed,
     /// It is what was left of ALL.
     Split,
+    /// A wider grant to the same holder gives all that it did.
+    Covered,
+    /// A revoke beneath it broke it into pieces.
+    SplitUp,
+    /// It is one of those pieces.
+    Piece(FirstGrant),
+    /// It was waiting for a name that has now been taken.
+    Waited(FirstGrant),
+    /// It stays with a name whose table or column was dropped or renamed.
+    Dormant(FirstGrant),
+    /// Given to whoever created the object, where nothing has an owner.
+    OwnerGrant,
     /// A dump showed it.
     Dump,
     /// A dump showed it, on this line.
@@ -183,6 +195,22 @@ pub enum ObjectEvent {
     },
     Revoked {
         key: GrantKey,
+        privileges: Vec<Name>,
+    },
+    /// Of a database: the privileges now wait, with exactly this option and end, until the grantee and the site exist.
+    Reserved {
+        grantee: Name,
+        site: Site,
+        privileges: Vec<Name>,
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        grantable: bool,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        until: Option<Timestamp>,
+    },
+    /// They wait no longer.
+    Released {
+        grantee: Name,
+        site: Site,
         privileges: Vec<Name>,
     },
     /// The privileges stay, without their grant option.

@@ -12,6 +12,7 @@ pub mod journal;
 pub mod profile;
 pub mod property;
 pub mod shelf;
+mod site;
 mod time;
 
 pub use commit::{Commit, Doubt, Hash, Head, Header, LogEntry, Record, Request, Sighting, Source};
@@ -24,4 +25,5 @@ pub use files::{create_private_dir, io_error, private_file};
 pub use ids::{ColumnId, Name, ObjectId, PrincipalId, Seq, random_token};
 pub use profile::Profile;
 pub use property::Value;
+pub use site::{FirstGrant, Site};
 pub use time::{Clock, Timestamp, system_clock};

@@ -56,6 +56,11 @@ pub const PLACEHOLDER: &str = "placeholder";
 pub const REACHES_SERVER: &str = "reaches_server";
 /// Its one member is whoever owns the database in question.
 pub const DATABASE_OWNER: &str = "database_owner";
+pub const GROUP: &str = "group";
+/// Also the kind of the object that stands for one.
+pub const SERVICE_ACCOUNT: &str = "service account";
+/// Followed by what an identity provider calls the group.
+pub const EXTERNAL_ALIAS: &str = "external alias ";
 
 // Of principals and objects.
 /// Comes with the profile. A principal so marked cannot be altered, and neither can be dropped.
@@ -67,6 +72,10 @@ pub const CONNECTION_LIMIT: &str = "connection_limit";
 pub const ACL_UNKNOWN: &str = "acl_unknown";
 /// A dump created the object without its owner or its grants. The value is the option that leaves those out.
 pub const DUMPED_WITH: &str = "dumped_with";
+/// The schema that holds every table in a model without schemas. Names leave it out.
+pub const UNSPOKEN: &str = "unspoken";
+/// The name of a table's designated timestamp column.
+pub const TIMESTAMP: &str = "timestamp";
 pub const COMMENT: &str = "comment";
 pub const TEMPLATE: &str = "template";
 pub const NO_CONNECTIONS: &str = "no_connections";
@@ -103,3 +112,9 @@ pub const WITH_CHECK: &str = "with_check";
 
 /// The kind of secret that a password is.
 pub const PASSWORD: &str = "password";
+pub const JWK: &str = "jwk";
+/// Followed by the token's number.
+pub const REST_TOKEN: &str = "rest token";
+
+/// The privilege on a service account that lets a user act as it.
+pub const ASSUME: &str = "ASSUME SERVICE ACCOUNT";

@@ -37,6 +37,10 @@ pub struct Rights<'a> {
     pub at: Timestamp,
     pub database: Option<ObjectId>,
     pub is_superuser: bool,
+    /// It is a superuser by a grant option. That gives it authority, and no privileges but those that were granted.
+    is_deputy: bool,
+    /// Set where a session acts as this principal and no longer may. It then holds nothing.
+    pub(super) lapsed: Option<PrincipalId>,
     closure: Arc<Closure>,
     /// The role that it has by inheriting from the database's owner.
     implicit: Option<PrincipalId>,
@@ -50,15 +54,23 @@ impl Catalog {
             .implicit_membership(database, Follow::Inherit)
             .filter(|(owner, _)| closure.roles.binary_search(owner).is_ok());
         let is_superuser = self.is_superuser(principal, at);
-        Ok(Rights {
+        let mut rights = Rights {
             catalog: self,
             principal,
             at,
             database,
             is_superuser,
+            is_deputy: false,
+            lapsed: None,
             closure,
             implicit: implicit.map(|pair| pair.1),
-        })
+        };
+        let supreme = self.vocabulary().supreme;
+        if !supreme.is_empty() && !is_superuser {
+            rights.is_deputy = self.databases().any(|on| !(rights.options_in(&on.acl, None) & supreme).is_empty());
+            rights.is_superuser = rights.is_deputy;
+        }
+        Ok(rights)
     }
 
     pub fn is_superuser(&self, principal: &Principal, at: Timestamp) -> bool {
@@ -109,6 +121,7 @@ impl Rights<'_> {
     /// For taking in facts, where every test of authority must pass.
     pub fn trusting(mut self, is_trusted: bool) -> Self {
         self.is_superuser |= is_trusted;
+        self.is_deputy &= !is_trusted;
         self
     }
 
@@ -173,7 +186,11 @@ impl Rights<'_> {
     pub fn held<'t>(&self, target: impl Into<Target<'t>>) -> Privileges {
         let (catalog, target) = (self.catalog, target.into());
         let valid = catalog.kind(target.object).valid_for(target.column.is_some());
-        let of_superuser = if self.is_superuser { valid - catalog.vocabulary().barring } else { Privileges::NONE };
+        if self.is_barred_from(target.object) {
+            return Privileges::NONE;
+        }
+        let holds_all = self.is_superuser && !self.is_deputy;
+        let of_superuser = if holds_all { valid - catalog.vocabulary().barring } else { Privileges::NONE };
         if of_superuser == valid {
             return valid;
         }
@@ -182,7 +199,14 @@ impl Rights<'_> {
         let blankets =
             catalog.facts.blankets.iter().filter(|all| all.kind == target.object.kind && self.includes(all.role));
         let held = self.given(target, |item| item.held(self.at)) | blankets.map(|all| all.privileges).collect();
-        catalog.vocabulary().with_implied(held | of_superuser | by_attribute) & valid
+        catalog.vocabulary().with_implied(held | of_superuser | by_attribute | self.implicit_on(target)) & valid
+    }
+
+    /// What grants on its other columns give it on a designated timestamp.
+    fn implicit_on(&self, target: Target<'_>) -> Privileges {
+        let (implied, object) = (self.catalog.implied_on(target), target.object);
+        let columns = object.columns.iter().take_while(|_| !implied.is_empty());
+        implied & columns.map(|column| self.gather(&object.acl, Some(column.id), |item| item.held(self.at))).collect()
     }
 
     /// What grants and absolute ownership give it, on the target and on the objects that pass theirs down to it.
@@ -219,7 +243,11 @@ impl Rights<'_> {
     pub fn denial<'t>(&self, privilege: &str, target: impl Into<Target<'t>>) -> Error {
         let target = target.into();
         let (who, what) = (&self.principal.name, self.catalog.describe_target(target));
-        Error::new(Code::DENIED, format!("permission denied for {what}: {who} lacks {privilege}"))
+        let why = match self.lapsed.map(|id| self.catalog.principal_name(id)) {
+            Some(lapsed) => format!("this session may no longer act as {lapsed}"),
+            None => format!("{who} lacks {privilege}"),
+        };
+        Error::new(Code::DENIED, format!("permission denied for {what}: {why}"))
             .lacking(privilege, self.catalog.spell_target(target))
     }
 

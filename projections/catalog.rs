@@ -7,6 +7,7 @@ use imbl::{HashMap, OrdMap, OrdSet};
 use serde::{Deserialize, Serialize};
 
 use super::closure::GraphVersion;
+use super::sites::Waiting;
 use super::vocabulary::KindId;
 use super::{KindInfo, Object, Principal, Privileges, Provenance, Requests, Stamp, Vocabulary};
 use crate::events::profile::RoleNames;
@@ -66,6 +67,7 @@ pub(super) struct Facts {
     pub blankets: Arc<Vec<Blanket>>,
     pub defaults: OrdMap<(PrincipalId, DefaultsScope), Vec<DefaultGrant>>,
     pub settings: OrdMap<(PrincipalId, Option<ObjectId>, Name), Name>,
+    pub waiting: Waiting,
     pub former: Former,
     pub requests: Requests,
     pub provenance: Provenance,

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::closure::walk;
-use super::{Catalog, Follow, Hold, Membership, Principal, Privilege, Privileges, Rights, Stamp, Target};
+use super::{Catalog, Endpoint, Follow, Hold, Membership, Principal, Privilege, Privileges, Rights, Stamp, Target};
 use crate::events::profile::Ownership;
 use crate::events::property::{ACL_UNKNOWN, LOGIN, NO_CONNECTIONS, SUPERUSER};
 use crate::events::{GrantKey, MemberOptions, Name, ObjectId, PrincipalId, Result, Timestamp};
@@ -52,6 +52,11 @@ impl Ground {
         }
     }
 
+    /// Whether it is a grant on another column, which gives the same on the target as the designated timestamp.
+    pub fn is_implicit_for(&self, target: Target<'_>) -> bool {
+        matches!(self, Self::Grant { key, .. } if key.column.zip(target.column).is_some_and(|(on, asked)| on != asked))
+    }
+
     /// The object that it lies on.
     pub fn source(&self) -> Option<ObjectId> {
         match *self {
@@ -80,6 +85,8 @@ pub struct Path {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Obstacle {
     NoLogin,
+    /// It has the permission for no endpoint.
+    NoEndpoint,
     /// It holds this privilege, which bars it from logging in.
     Barred(Name),
     NoConnections(ObjectId),
@@ -118,7 +125,10 @@ impl Catalog {
                 .owner_of(source.object)
                 .filter(|_| is_absolute && is_unasked && gives(kind.valid | kind.on_columns));
             grounds.extend(owner.map(|role| Ground::Owner { on, role, stamp }));
-            for (&key, item) in source.levels().flat_map(|level| source.object.acl.listed(level)) {
+            let implies = self.implied_on(source).contains(privilege);
+            let columns = source.object.columns.iter().take_while(|_| implies).map(|column| Some(column.id));
+            let levels = source.levels().chain(columns.filter(|&column| column != source.column));
+            for (&key, item) in levels.flat_map(|level| source.object.acl.listed(level)) {
                 let holds = item.holds.iter().filter(|hold| gives(hold.privilege.into()));
                 grounds.extend(holds.map(|&hold| Ground::Grant { on, key, hold }));
             }
@@ -169,6 +179,9 @@ impl Catalog {
         at: Timestamp,
     ) -> Result<Explanation> {
         let rights = self.rights_near(principal, at, target.object)?;
+        if rights.is_barred_from(target.object) {
+            return Ok(Explanation { paths: vec![], is_cut_short: false, near_misses: vec![], obstacles: vec![] });
+        }
         let mut paths: Vec<_> =
             rights.own_grounds(privilege, target).map(|ground| Path { steps: vec![], ground }).collect();
         let mut is_cut_short = false;
@@ -207,10 +220,12 @@ impl Rights<'_> {
         let can_log_in = self.principal.id == PrincipalId::PUBLIC || self.principal.attributes.has(LOGIN);
         let stands = |barrier: &Obstacle| match barrier {
             Obstacle::Gate(above, gate) => !self.catalog.object(*above).is_ok_and(|above| self.holds(gate, above)),
-            Obstacle::NoLogin | Obstacle::Barred(_) | Obstacle::NoConnections(_) => true,
+            Obstacle::NoLogin | Obstacle::NoEndpoint | Obstacle::Barred(_) | Obstacle::NoConnections(_) => true,
         };
         let bar = self.bar().map(|bar| Obstacle::Barred(self.catalog.vocabulary().name(bar).clone()));
+        let is_shut_out = can_log_in && Endpoint::ALL.iter().all(|&endpoint| self.require_endpoint(endpoint).is_err());
         let barriers = self.catalog.barriers(target).into_iter().filter(stands);
+        let barriers = is_shut_out.then_some(Obstacle::NoEndpoint).into_iter().chain(barriers);
         (!can_log_in).then_some(Obstacle::NoLogin).into_iter().chain(bar).chain(barriers).collect()
     }
 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::catalog::{Blanket, Facts, Former, Indexes};
 use super::closure::GraphVersion;
+use super::sites::Waiting;
 use super::{
     Acl, Catalog, Hold, Membership, Object, Position, Principal, Properties, Provenance, Requests, Stamp, Vocabulary,
 };
@@ -17,7 +18,7 @@ use crate::events::{
 };
 
 /// Raised whenever the catalog's shape or the fold changes, which makes every older snapshot a miss.
-pub const FOLD_VERSION: u32 = 3;
+pub const FOLD_VERSION: u32 = 4;
 
 fn misfit(what: impl Into<String>) -> Error {
     Error::new(Code::DAMAGED, what)
@@ -53,6 +54,7 @@ impl Catalog {
             blankets: Arc::default(),
             defaults: OrdMap::new(),
             settings: OrdMap::new(),
+            waiting: Waiting::default(),
             former: Former::default(),
             requests: Requests::default(),
             provenance: Provenance::default(),
@@ -297,6 +299,14 @@ impl Catalog {
             ObjectEvent::Revoked { key, privileges } => {
                 let privileges = vocabulary.bits(privileges)?;
                 index.change_item(facts.object_mut(id)?, key, |acl| acl.revoke(key, privileges));
+            }
+            ObjectEvent::Reserved { grantee, site, privileges, grantable, until } => {
+                let hold = |privilege| Hold { privilege, grantable: *grantable, until: *until, stamp };
+                let privileges = vocabulary.bits(privileges)?;
+                facts.waiting.replace(grantee, site, privileges, privileges.iter().map(hold));
+            }
+            ObjectEvent::Released { grantee, site, privileges } => {
+                facts.waiting.replace(grantee, site, vocabulary.bits(privileges)?, std::iter::empty());
             }
             ObjectEvent::OptionRevoked { key, privileges } => {
                 facts.object_mut(id)?.acl.revoke_option(key, vocabulary.bits(privileges)?);

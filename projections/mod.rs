@@ -1,6 +1,7 @@
 //! Pure folds over events, and the questions that they answer. Nothing here does I/O or reads a clock.
 
 mod access;
+mod accounts;
 mod acl;
 mod catalog;
 mod closure;
@@ -14,10 +15,12 @@ mod provenance;
 mod reasons;
 mod requests;
 mod roles;
+mod sites;
 mod timeline;
 mod vocabulary;
 
 pub use access::{Rights, Target};
+pub use accounts::{Endpoint, Sort};
 pub use acl::{Acl, AclItem, Hold};
 pub use catalog::{Catalog, Membership, Position};
 pub use closure::Follow;
@@ -30,5 +33,6 @@ pub use naming::{closest, quote};
 pub use provenance::{Provenance, note_doubt};
 pub use requests::Requests;
 pub use roles::{MembershipRow, RoleRow};
+pub use sites::SitedGrants;
 pub use timeline::{Entry, GAP, entries_of};
 pub use vocabulary::{KindInfo, Privilege, Privileges, Vocabulary};

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::{Catalog, Object, Target};
+use crate::events::property::UNSPOKEN;
 use crate::events::{ObjectId, TypeName, TypeRef};
 
 /// The words that PostgreSQL's `quote_ident` quotes: all its keywords but the unreserved ones.
@@ -51,7 +52,8 @@ impl Catalog {
 
     pub fn spell_name(&self, parent: ObjectId, name: &str, signature: Option<&[TypeRef]>) -> String {
         let inner = self.ancestry(parent).take_while(|above| !self.kind(above).is_database);
-        let mut parts: Vec<_> = inner.map(|above| quote(&above.name)).collect();
+        let mut parts: Vec<_> =
+            inner.filter(|above| !above.properties.has(UNSPOKEN)).map(|above| quote(&above.name)).collect();
         parts.reverse();
         parts.push(quote(name));
         match signature {

@@ -36,6 +36,15 @@ impl Catalog {
             {
                 ("owner", format!("{holder} has {} as the owner", name(hold.privilege)))
             }
+            Ground::Grant { key, hold, .. } if ground.is_implicit_for(target) => {
+                let (on, until) =
+                    (self.describe_target(Target { column: key.column, ..target }), describe_end(hold.until));
+                let held = name(hold.privilege);
+                (
+                    "implicit",
+                    format!("{holder} has {held} on {on}{until}, and so implicitly on the designated timestamp"),
+                )
+            }
             Ground::Grant { key, hold, .. } => {
                 let on = match around {
                     Some(around) => format!(" on {around}"),

@@ -3,9 +3,9 @@
 use super::{Catalog, Stamp, Target, quote};
 use crate::events::profile::Grantors;
 use crate::events::{
-    Cause, Change, ColumnId, Commit, DefaultGrant, DefaultsScope, Event, GrantKey, Header, Link, LinkKind,
-    MemberOptions, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Record, Result, Seq, Source, StoreEvent,
-    Timestamp, Value,
+    Cause, Change, ColumnId, Commit, DefaultGrant, DefaultsScope, Event, FirstGrant, GrantKey, Header, Link, LinkKind,
+    MemberOptions, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Record, Result, Seq, Site, Source,
+    StoreEvent, Timestamp, Value,
 };
 
 /// The event for a statement in a log that could not be followed. It may be about anyone and anything.
@@ -36,6 +36,8 @@ pub struct Entry {
     pub source: Option<Source>,
     /// The line of a dump that shows it.
     pub line: Option<u64>,
+    /// For a grant that waits, whose grantee and object may have no identity yet: the name of its table, if it has one.
+    pub waits_at: Option<Option<Name>>,
 }
 
 /// Folds a commit into `catalog` and returns its entries. Events that are mere bookkeeping have none.
@@ -46,6 +48,8 @@ pub fn entries_of(catalog: &mut Catalog, commit: &Commit, record: &Record) -> Re
         match &event.change {
             Change::Store(event) => writer.store(event),
             Change::Principal(id, event) => writer.principal(*id, event),
+            // The grant that it becomes has an entry.
+            Change::Object(_, ObjectEvent::Released { .. }) if matches!(event.cause, Cause::Waited(_)) => {}
             Change::Object(id, event) => writer.object(*id, event),
         }
         entries.extend(Some(writer.entry).filter(|entry| !entry.event.is_empty()));
@@ -55,6 +59,9 @@ pub fn entries_of(catalog: &mut Catalog, commit: &Commit, record: &Record) -> Re
 
 impl Catalog {
     pub fn describe_cause(&self, cause: Cause, header: &Header) -> String {
+        let made = |FirstGrant { seq, by }| {
+            format!("granted{} at @{seq}", by.map(|by| format!(" by {}", self.principal_name(by))).unwrap_or_default())
+        };
         match (cause, &header.source) {
             (Cause::Dump, Some(source)) => format!("dump {}", source.file),
             (Cause::DumpLine(line), Some(source)) => format!("dump {}:{line}", source.file),
@@ -69,6 +76,12 @@ impl Catalog {
             (Cause::TableRevoke, _) => "revoke on the table".into(),
             (Cause::Absorbed, _) => "absorbed by ALL".into(),
             (Cause::Split, _) => "rest of ALL".into(),
+            (Cause::Covered, _) => "absorbed by a wider grant".into(),
+            (Cause::SplitUp, _) => "split by a revoke beneath it".into(),
+            (Cause::Piece(first), _) => format!("piece of a split of what was {}", made(first)),
+            (Cause::Waited(first), _) => format!("waited for its name, {}", made(first)),
+            (Cause::Dormant(first), _) => format!("stays with its name, {}", made(first)),
+            (Cause::OwnerGrant, _) => "owner grant".into(),
             (Cause::Dependency, _) => "dependency".into(),
         }
     }
@@ -100,6 +113,7 @@ impl<'a> Writer<'a> {
             target: None,
             source: header.source.clone(),
             line: if let Cause::DumpLine(line) = event.cause { Some(line) } else { None },
+            waits_at: None,
         };
         Self { catalog, entry }
     }
@@ -176,6 +190,8 @@ impl<'a> Writer<'a> {
             }
             PrincipalEvent::MemberSet { member, grantor, options } => {
                 let is_new = self.catalog.membership(id, *member, *grantor).is_none();
+                // Nobody switches to a group, so that is nothing to remark on.
+                let options = &MemberOptions { set: options.set || self.catalog.has_accounts(), ..*options };
                 let detail = format!("{}{}", describe_options(options), self.membership(*member, *grantor));
                 self.say(if is_new { "member added" } else { "member changed" }, detail);
             }
@@ -274,8 +290,18 @@ impl<'a> Writer<'a> {
             }
             ObjectEvent::Granted { key, privileges, grantable, until } => {
                 let option = if *grantable { "with grant option, " } else { "" };
-                let detail = format!("{option}{}{}", describe_end(*until), self.grant(id, key, privileges));
+                let implied = self.implied(id, key, privileges).unwrap_or_default();
+                let detail = format!("{option}{}{implied}{}", describe_end(*until), self.grant(id, key, privileges));
                 self.say("granted", detail);
+            }
+            ObjectEvent::Reserved { grantee, site, privileges, grantable, until } => {
+                let option = if *grantable { "with grant option, " } else { "" };
+                self.waiting(grantee, site, privileges);
+                self.say("grant waits", format!("{option}{}", describe_end(*until)));
+            }
+            ObjectEvent::Released { grantee, site, privileges } => {
+                self.waiting(grantee, site, privileges);
+                self.say("waiting grant removed", "");
             }
             ObjectEvent::Revoked { key, privileges } => {
                 let detail = self.grant(id, key, privileges);
@@ -300,6 +326,24 @@ impl<'a> Writer<'a> {
         self.to(key.grantee);
         self.entry.privileges = privileges.to_vec();
         self.grantor(key.grantor)
+    }
+
+    /// What a grant on a column also gives on the designated timestamp.
+    fn implied(&self, id: ObjectId, key: &GrantKey, privileges: &[Name]) -> Option<String> {
+        let (object, vocabulary) = (self.catalog.object(id).ok()?, self.catalog.vocabulary());
+        let timestamp = object.timestamp().filter(|timestamp| key.column.is_some_and(|on| on != timestamp.id))?;
+        let implied = vocabulary.bits(privileges).ok()? & self.catalog.kind(object).on_timestamp;
+        (!implied.is_empty()).then(|| format!("implicit {} on {}, ", vocabulary.list(implied), quote(&timestamp.name)))
+    }
+
+    fn waiting(&mut self, grantee: &Name, site: &Site, privileges: &[Name]) {
+        let (catalog, entry) = (self.catalog, &mut self.entry);
+        entry.principals.extend(catalog.principal_named(grantee).map(|found| found.id));
+        (entry.principal, entry.privileges) = (Some(grantee.to_string()), privileges.to_vec());
+        (entry.object, entry.waits_at) = (Some(catalog.spell_site(site)), Some(site.table.clone()));
+        if site.table.is_some() {
+            entry.kind = Some(if site.column.is_some() { "column" } else { "table" }.into());
+        }
     }
 
     fn grantor(&self, id: PrincipalId) -> String {

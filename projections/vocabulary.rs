@@ -92,6 +92,8 @@ pub struct KindInfo {
     /// The privileges that exist on it.
     pub valid: Privileges,
     pub on_columns: Privileges,
+    /// See [`Kind::implied_on_timestamp`].
+    pub on_timestamp: Privileges,
     /// What ALL stands for.
     pub all: Privileges,
     pub for_public: Privileges,
@@ -126,6 +128,8 @@ pub struct Vocabulary {
     pub stored_all: Option<Privilege>,
     /// Those that bar their holder from logging in.
     pub barring: Privileges,
+    /// Those whose grant option makes a superuser.
+    pub supreme: Privileges,
     /// Each system privilege that an attribute gives, with that attribute.
     pub by_attribute: Vec<(Privilege, Name)>,
     /// The role whose members are superusers, where there is one.
@@ -166,6 +170,7 @@ impl Vocabulary {
         let mut this = Self {
             stored_all: rows().find(|(_, row)| profile.rules.all == All::Stored && *row.name == *"ALL").map(|it| it.0),
             barring: rows().filter(|(_, row)| row.bars_login).map(|(privilege, _)| privilege).collect(),
+            supreme: rows().filter(|(_, row)| row.option_makes_superuser).map(|(privilege, _)| privilege).collect(),
             by_attribute: rows().filter_map(|(privilege, row)| Some((privilege, row.attribute.clone()?))).collect(),
             admin_role: roles.find(|(_, role)| is_admin(&role.attributes)).map(|(id, _)| id),
             profile,
@@ -189,6 +194,7 @@ impl Vocabulary {
                 row: row.clone(),
                 valid,
                 on_columns,
+                on_timestamp: this.bits(&row.implied_on_timestamp)?,
                 all: valid & in_all,
                 for_public,
             })

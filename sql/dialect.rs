@@ -11,7 +11,7 @@ use super::session::masked;
 use super::statement::Statement;
 use super::system::{BuiltinType, SystemRelation, system_relation};
 use super::types::builtin_type;
-use super::{cockroach, host, postgres, xtdb};
+use super::{cockroach, host, postgres, questdb, xtdb};
 use crate::events::{Code, Error, Profile, Result};
 use crate::projections::Catalog;
 
@@ -37,10 +37,13 @@ pub struct Habits {
     pub type_aliases: &'static [(&'static str, &'static str)],
     /// The error for asking about a privilege that the object's kind does not have.
     pub wrong_level: Code,
+    /// Whether it has a built-in function of this name, besides PostgreSQL's, that reads only its arguments.
+    pub has_function: fn(&str) -> bool,
 }
 
 impl Habits {
-    pub const USUAL: Self = Self { mask: masked, type_aliases: &[], wrong_level: Code::BAD_VALUE };
+    pub const USUAL: Self =
+        Self { mask: masked, type_aliases: &[], wrong_level: Code::BAD_VALUE, has_function: |_| false };
 
     pub fn builtin_type(&self, name: &str) -> Option<&'static BuiltinType> {
         builtin_type(self.type_aliases.iter().find(|alias| alias.0 == name).map_or(name, |alias| alias.1))
@@ -63,7 +66,8 @@ impl Dialect {
     }
 }
 
-static DIALECTS: &[&Dialect] = &[&postgres::DIALECT, &cockroach::DIALECT, &xtdb::DIALECT, &host::DIALECT];
+static DIALECTS: &[&Dialect] =
+    &[&postgres::DIALECT, &cockroach::DIALECT, &questdb::DIALECT, &xtdb::DIALECT, &host::DIALECT];
 
 pub fn dialect_of(profile: &Profile) -> Result<&'static Dialect> {
     DIALECTS.iter().copied().find(|dialect| *dialect.name == *profile.dialect).ok_or_else(|| {

@@ -30,7 +30,8 @@ impl Occasion {
     }
 
     pub fn step(self: &Arc<Self>, plan: Plan) -> Step {
-        let SessionState { session_user, database, is_trusted, .. } = self.state;
+        let SessionState { database, is_trusted, .. } = self.state;
+        let session_user = self.state.lender();
         let caller = Caller { session_user, user: self.state.current_user(), database: Some(database), is_trusted };
         Step { caller, operation: self.operation(plan) }
     }

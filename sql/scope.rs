@@ -46,7 +46,7 @@ fn suggest<'o>(error: Error, catalog: &Catalog, name: &str, among: impl Iterator
 
 impl<'a> Scope<'a> {
     pub fn new(catalog: &'a Catalog, at: Timestamp, state: &'a SessionState) -> Result<Self> {
-        Ok(Self { catalog, rights: catalog.rights(state.current_user(), at, Some(state.database))?, state })
+        Ok(Self { catalog, rights: state.rights(catalog, at)?, state })
     }
 
     pub fn database(&self) -> Result<&'a Object> {
@@ -205,7 +205,9 @@ impl<'a> Scope<'a> {
 
     /// Whether the current user may SELECT from a system relation.
     pub fn may_read(&self, system: SystemRelation, object: Option<&Object>) -> bool {
+        let is_auditor = || self.catalog.object(ObjectId::SYSTEM).is_ok_and(|all| self.rights.holds("AUDIT", all));
         match object {
+            _ if system.lists_roles() && self.rights.require_may_list().is_err() => is_auditor(),
             Some(object) => self.rights.holds("SELECT", object),
             None => system.is_open || self.rights.holds_on_every("SELECT", "system table"),
         }

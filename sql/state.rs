@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::cursor::parse_text;
 use super::lexer::{NAME_LIMIT, clip};
-use crate::events::{Name, ObjectId, PrincipalId};
-use crate::projections::Catalog;
+use crate::events::{Name, ObjectId, PrincipalId, Result, Timestamp};
+use crate::projections::{Catalog, Rights};
 
 pub const SEARCH_PATH: &str = "search_path";
 pub const DEFAULT_SEARCH_PATH: &str = "\"$user\", public";
@@ -22,6 +22,8 @@ pub struct SessionState {
     pub session_user: PrincipalId,
     /// What SET ROLE chose.
     pub role: Option<PrincipalId>,
+    /// That is a service account, and the right to assume it has ended since.
+    pub has_lapsed: bool,
     pub database: ObjectId,
     /// Those that differ from their default, by lower-case name.
     pub settings: OrdMap<Name, Name>,
@@ -45,6 +47,7 @@ impl SessionState {
             login,
             session_user: login,
             role: None,
+            has_lapsed: false,
             database,
             settings,
             temporary,
@@ -67,6 +70,16 @@ impl SessionState {
 
     pub fn current_user(&self) -> PrincipalId {
         self.role.unwrap_or(self.session_user)
+    }
+
+    /// On whose right it acts as the current user.
+    pub fn lender(&self) -> PrincipalId {
+        if self.has_lapsed { PrincipalId::PUBLIC } else { self.session_user }
+    }
+
+    /// The current user's.
+    pub fn rights<'a>(&self, catalog: &'a Catalog, at: Timestamp) -> Result<Rights<'a>> {
+        catalog.rights_as(self.lender(), self.current_user(), at, Some(self.database))
     }
 
     pub fn setting(&self, name: &str) -> Option<&str> {

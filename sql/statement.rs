@@ -21,6 +21,8 @@ pub enum Statement {
     Idle(&'static str),
     /// A query, a data statement, or something else that every dialect shares. Failing that, a syntax error.
     Shared,
+    /// One of those, rewritten from the dialect's own syntax.
+    Translated(String),
 }
 
 pub struct Change {

@@ -288,6 +288,12 @@ pub struct SystemRelation {
     pub is_open: bool,
 }
 
+impl SystemRelation {
+    pub fn lists_roles(self) -> bool {
+        ["pg_roles", "pg_auth_members", "pg_user", "pg_group"].contains(&self.name)
+    }
+}
+
 /// Each schema, with its open relations and its closed ones.
 const SYSTEM_SCHEMAS: [(&str, &str, &str); 3] = [
     ("pg_catalog", OPEN_CATALOG, CLOSED_CATALOG),

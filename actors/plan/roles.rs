@@ -40,7 +40,7 @@ pub fn drop_principals(mut roles: Vec<PrincipalId>) -> Vec<Operation> {
 }
 
 fn untie(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>> {
-    let Situation { catalog, at, caller } = *situation;
+    let Situation { catalog, caller, .. } = *situation;
     let principal = catalog.principal(role)?;
     // Untying either would leave no superuser to go on.
     if catalog.vocabulary().is_listed_everywhere(role) {
@@ -54,6 +54,12 @@ fn untie(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>>
         ));
     }
     require_manages(&situation.rights()?, principal, "drop")?;
+    cut_ties(situation, role)
+}
+
+/// Removes its memberships and the grants that go with it. The caller has tested the authority to drop it.
+pub(super) fn cut_ties(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>> {
+    let Situation { catalog, at, .. } = *situation;
     let granted = || catalog.memberships_granted_by(role).filter(|held| held.member != role && held.role != role);
     let expired = granted().filter(|held| !held.in_force(at));
     // A plain membership outlasts its grantor, and is then put down to the root user.

@@ -22,11 +22,15 @@
 //! # Ok::<(), grantlog::Error>(())
 //! ```
 
+mod accounts;
 mod plan;
+mod secrets;
 
 use std::fmt;
 use std::time::SystemTime;
 
+use self::secrets::Secretive;
+pub use self::secrets::{create_key, create_token, drop_tokens, set_password};
 use super::ObjectPath;
 use crate::actors::{Action, Behaviour};
 use crate::events::{Name, Timestamp};
@@ -48,6 +52,7 @@ enum Request {
         to: Name,
     },
     DropPrincipal(Name),
+    Secret(Name, Secretive),
     /// `grantable` is the ADMIN option.
     Membership {
         role: Name,
@@ -287,6 +292,7 @@ impl fmt::Display for Command {
             Request::CreatePrincipal { name, is_user: false } => write!(f, "create role {}", quote(name)),
             Request::RenamePrincipal { name, to } => write!(f, "rename role {} to {}", quote(name), quote(to)),
             Request::DropPrincipal(name) => write!(f, "drop role {}", quote(name)),
+            Request::Secret(name, secretive) => f.write_str(&secretive.describe(name)),
             Request::Create(object) => write!(f, "create {object}"),
             Request::Rename(object, to) => write!(f, "rename {object} to {}", quote(to)),
             Request::Move(object, parent) => write!(f, "move {object} into {parent}"),

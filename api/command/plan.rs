@@ -11,7 +11,7 @@ use crate::api::refs::privilege_named;
 use crate::events::profile::Lookup;
 use crate::events::property::{INHERIT, LOGIN};
 use crate::events::{Code, Error, Name, ObjectId, PrincipalId, Result, Value};
-use crate::projections::{Catalog, Object, Privileges, Target};
+use crate::projections::{Catalog, Object, Privileges, Sort, Target};
 
 /// No suggestion: the caller may not be meant to know who else there is.
 fn principal(catalog: &Catalog, name: &str) -> Result<PrincipalId> {
@@ -19,7 +19,7 @@ fn principal(catalog: &Catalog, name: &str) -> Result<PrincipalId> {
     found.ok_or_else(|| Error::new(Code::NO_OBJECT, format!("role \"{name}\" does not exist")))
 }
 
-fn new_name(catalog: &Catalog, name: &str) -> Result<Name> {
+pub(super) fn new_name(catalog: &Catalog, name: &str) -> Result<Name> {
     let longest = catalog.profile().longest_name;
     if name.is_empty() || name.len() > longest || name.contains('\0') {
         return Err(Error::new(Code::BAD_VALUE, format!("a name has from 1 to {longest} bytes, and none is NUL")));
@@ -51,6 +51,18 @@ fn whole<'a>(situation: &Situation<'a>, path: &ObjectPath) -> Result<&'a Object>
     }
 }
 
+/// The privileges of those names, with ALL standing for `all`.
+pub(super) fn asked(catalog: &Catalog, names: &[Name], all: Privileges) -> Result<Privileges> {
+    names
+        .iter()
+        .map(|name| if is_all(name) { Ok(all) } else { privilege_named(catalog, name).map(Into::into) })
+        .collect()
+}
+
+fn is_all(name: &Name) -> bool {
+    name.eq_ignore_ascii_case("all")
+}
+
 impl Command {
     /// It runs as if connected to the database that its object is in.
     pub(crate) fn into_operation(self) -> Operation {
@@ -76,7 +88,13 @@ impl Command {
 impl Request {
     fn plan(&self, situation: &Situation<'_>) -> Result<Vec<Operation>> {
         let catalog = situation.catalog;
+        if catalog.has_accounts() {
+            return self.plan_for_accounts(situation);
+        }
         Ok(match self {
+            Self::Secret(name, secretive) => {
+                plan::change_secret(situation, Sort::ANY, name, &secretive.change.clone()?)?
+            }
             Self::CreatePrincipal { name, is_user } => {
                 let flags = [INHERIT].into_iter().chain(is_user.then_some(LOGIN));
                 let (id, attributes) = (catalog.next_principal(), flags.map(|flag| (flag.into(), Value::On)).collect());
@@ -99,10 +117,9 @@ impl Request {
             }
             Self::Privileges { privileges, object, grantee, action } => {
                 let Target { object, column } = target(situation, object)?;
-                let (kind, is_all) = (catalog.kind(object), |name: &Name| name.eq_ignore_ascii_case("all"));
+                let kind = catalog.kind(object);
                 let all = if column.is_some() { kind.on_columns } else { kind.all };
-                let bits = |name| if is_all(name) { Ok(all) } else { privilege_named(catalog, name).map(Into::into) };
-                let asked = privileges.iter().map(bits).collect::<Result<Privileges>>()?;
+                let asked = asked(catalog, privileges, all)?;
                 let grantee = grantee.as_ref().map_or(Ok(PrincipalId::PUBLIC), |name| principal(catalog, name))?;
                 let change = PrivilegeChange {
                     action: *action,

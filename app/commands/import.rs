@@ -62,6 +62,13 @@ impl Import {
         if !now.catalog.rights(context.login()?, now.at, None)?.is_superuser {
             return Err(Error::new(Code::DENIED, "only a superuser can import"));
         }
+        if now.catalog.has_accounts() {
+            let message =
+                format!("the {} profile cannot take in a PostgreSQL server's roles", now.catalog.profile().name);
+            return Err(
+                Error::new(Code::NOT_SUPPORTED, message).with_hint("`grantlog run` reads a script in its own dialect")
+            );
+        }
         let at = self.at.as_ref().map(|text| Timestamp::parse_relative(text, now.at).map_err(|error| error.at("--at")));
         let (at, fork, mut summaries) = (at.transpose()?, Fork::of(context.store)?, vec![]);
         let (options, mut logs, mut logged) = (self.logs.options(context)?, None, vec![]);

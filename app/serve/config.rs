@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::admin::Acl;
 use super::users::UserConfig;
 use crate::events::{Code, Error, Result};
 
@@ -13,6 +14,7 @@ use crate::events::{Code, Error, Result};
 pub struct Config {
     pub limits: Limits,
     pub users: Option<UserConfig>,
+    pub acl: Option<Acl>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]

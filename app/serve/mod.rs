@@ -2,6 +2,7 @@
 //!
 //! A query is computed where it is asked, so on shared threads a slow one would hold up logins and cancellations.
 
+mod admin;
 mod clients;
 mod config;
 mod pg;
@@ -24,7 +25,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::clients::Clients;
 use self::config::Config;
-use self::pg::{Door, RootPassword, Tls};
+use self::pg::{Door, Tls};
 use self::users::{Source, UserConfig};
 use super::arguments::Cli;
 use super::console::Console;
@@ -51,7 +52,7 @@ Example:
   GRANTLOG_ROOT_PASSWORD=... grantlog serve --pg 127.0.0.1:5433
   psql -h 127.0.0.1 -p 5433 -U postgres
 
-There is no default password. The root user's comes from GRANTLOG_ROOT_PASSWORD or from ALTER ROLE.")]
+The root user's password comes from GRANTLOG_ROOT_PASSWORD or from ALTER ROLE. Only questdb has a default one.")]
 pub struct Serve {
     /// Where to speak PostgreSQL's protocol
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:5432", value_parser = address)]
@@ -127,7 +128,7 @@ impl Serve {
             return Err(Error::new(Code::BAD_VALUE, "serve takes no --as: each client logs in as itself"));
         }
         // All that can be wrong with the call is found before a store is made.
-        let Config { limits, users } =
+        let Config { limits, users, acl } =
             self.config.as_ref().map(|path| read_config(path, console)).transpose()?.unwrap_or_default();
         let tls =
             self.tls_cert.as_ref().zip(self.tls_key.as_ref()).map(|(chain, key)| Tls::load(chain, key)).transpose()?;
@@ -140,6 +141,7 @@ impl Serve {
             return Err(Error::new(Code::STORE_HELD, format!("another server holds {}", cli.global.store.display())));
         };
 
+        let has_default_password = admin::configure(&store, acl, password.as_deref())?;
         let root = store.now()?.catalog.principal(PrincipalId::ROOT)?.clone();
         let users = configure_users(&store, users, password.is_some())?;
         let is_open = password.is_none() && users.as_ref().is_some_and(|users| users.source == Source::SingleRootUser);
@@ -152,7 +154,11 @@ impl Serve {
         if is_open && !self.trust {
             console.note(format_args!("{} logs in without a password; {ROOT_PASSWORD} sets one", root.name));
         }
-        if !self.trust && users.is_none() && password.is_none() && !root.secrets.has(PASSWORD) {
+        if has_default_password && !self.trust {
+            console.note(format_args!("{} has the default password, which is taken on loopback only", root.name));
+        }
+        let is_configured = users.is_some() || store.now()?.catalog.has_accounts();
+        if !self.trust && !is_configured && password.is_none() && !root.secrets.has(PASSWORD) {
             console.note(format_args!(
                 "{} has no password and cannot log in; set {ROOT_PASSWORD} or use ALTER ROLE",
                 root.name
@@ -168,7 +174,6 @@ impl Serve {
             users,
             tls,
             requires_tls: self.require_tls,
-            root_password: password.map(|password| RootPassword::new(&store, &password)).transpose()?,
             draining: CancellationToken::new(),
             store,
         });

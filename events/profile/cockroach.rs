@@ -68,6 +68,7 @@ impl Profile {
                 lookup: Lookup::Open,
                 data: Data::Whole,
                 owned: Owned::Local,
+                ..Self::postgres().rules
             },
             privileges: privileges(),
             kinds: kinds(),

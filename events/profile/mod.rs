@@ -4,6 +4,7 @@ mod builder;
 mod cockroach;
 mod editions;
 mod postgres;
+mod questdb;
 mod xtdb;
 
 use serde::{Deserialize, Serialize};
@@ -66,6 +67,47 @@ pub struct Rules {
     pub lookup: Lookup,
     pub data: Data,
     pub owned: Owned,
+    pub principals: Principals,
+    pub unknown_principal: UnknownPrincipal,
+    pub object_binding: ObjectBinding,
+    pub revoke_below: RevokeBelow,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Principals {
+    /// All are of one sort, and attributes say who manages them.
+    Roles,
+    /// Users, groups of users, and service accounts that a user may assume. Managing them, seeing them and logging in
+    /// take privileges on the database. The root user is fixed. Grants are made at sites, where wide absorbs narrow.
+    Accounts,
+}
+
+/// What becomes of a grant at a site to a name that nobody has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum UnknownPrincipal {
+    Refuse,
+    /// It waits for whoever takes the name.
+    Hold,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ObjectBinding {
+    /// A grant needs its object, and goes with it.
+    Identity,
+    /// A grant waits at the name of a table or column whenever there is none.
+    Name,
+}
+
+/// What a revoke does to a grant on something that passes its privileges down to the revoke's site.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RevokeBelow {
+    Nothing,
+    /// It becomes grants on everything else that exists there.
+    Split,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -188,6 +230,8 @@ pub enum Ownership {
     Revocable,
     /// The owner holds every privilege, whatever the ACL says.
     Absolute,
+    /// Nothing has an owner. The creator is granted every privilege, with the option.
+    Granted,
 }
 
 /// What happens to a GRANT or REVOKE of more than the caller has the option for.
@@ -226,6 +270,8 @@ pub struct PrivilegeRow {
     pub(crate) bars_login: bool,
     /// Privileges that the profile lacks. A statement that would need one of them needs this.
     pub(crate) stands_for: Vec<Name>,
+    /// Whoever has its grant option on a database has a superuser's authority.
+    pub(crate) option_makes_superuser: bool,
 }
 
 impl PrivilegeRow {
@@ -241,6 +287,7 @@ impl PrivilegeRow {
             attribute: None,
             bars_login: false,
             stands_for: vec![],
+            option_makes_superuser: false,
         }
     }
 }
@@ -268,6 +315,8 @@ pub struct Kind {
     pub(crate) passes_down: bool,
     pub(crate) privileges: Vec<Name>,
     pub(crate) column_privileges: Vec<Name>,
+    /// Those that a grant on any column gives on the designated timestamp too, without the option.
+    pub(crate) implied_on_timestamp: Vec<Name>,
     /// What everyone holds on a new one.
     pub(crate) public: Vec<Name>,
     pub(crate) has_owner: bool,
@@ -320,6 +369,7 @@ impl Kind {
             passes_down: false,
             privileges: names(privileges),
             column_privileges: vec![],
+            implied_on_timestamp: vec![],
             public: vec![],
             has_owner: true,
             create: Need::Superuser,

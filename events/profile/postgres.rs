@@ -1,9 +1,9 @@
 //! The tables and rules of PostgreSQL 18.
 
 use super::{
-    All, Data, Defaults, DropPrincipal, Edition, ExcessGrant, Grantors, Kind, Lookup, Memberships, Need, Owned,
-    Ownership, Past, PrivilegeRow, Profile, RoleManagers, RoleNames, Rules, StockObject, StockRole, Superusers,
-    Transfer, Users, names,
+    All, Data, Defaults, DropPrincipal, Edition, ExcessGrant, Grantors, Kind, Lookup, Memberships, Need, ObjectBinding,
+    Owned, Ownership, Past, Principals, PrivilegeRow, Profile, RevokeBelow, RoleManagers, RoleNames, Rules,
+    StockObject, StockRole, Superusers, Transfer, UnknownPrincipal, Users, names,
 };
 use crate::events::property::{
     BUILTIN, BYPASSRLS, COMMENT, CREATEDB, CREATEROLE, DATABASE_OWNER, INHERIT, LOGIN, NO_CONNECTIONS, REACHES_SERVER,
@@ -41,6 +41,10 @@ impl Profile {
                 lookup: Lookup::Gated,
                 data: Data::AsRead,
                 owned: Owned::Shared,
+                principals: Principals::Roles,
+                unknown_principal: UnknownPrincipal::Refuse,
+                object_binding: ObjectBinding::Identity,
+                revoke_below: RevokeBelow::Nothing,
             },
             privileges: privileges(),
             kinds: [containers(), schema_contents(), other_kinds()].concat(),

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet, VecDeque};
 
 use super::wording::some_of;
 use crate::events::profile::Data;
-use crate::events::property::{READS_ESTIMATED, SECURITY_DEFINER, SECURITY_INVOKER, SUPERUSER};
+use crate::events::property::{ASSUME, READS_ESTIMATED, SECURITY_DEFINER, SECURITY_INVOKER, SUPERUSER};
 use crate::events::{ColumnId, Link, LinkKind, ObjectId, PrincipalId, Result, Timestamp};
 use crate::projections::{Catalog, Ground, Membership, Object, Obstacle, Privilege, Rights, Stamp, Target, quote};
 
@@ -242,6 +242,11 @@ impl<'a> Detours<'a> {
         };
         let ways = roles_within_reach(&own, gain)?.into_iter();
         found.extend(ways.map(|(how, first)| Detour { how, stamp: first.map(|first| first.stamp) }));
+        for account in self.catalog.accounts().filter(|_| principal != PrincipalId::ROOT) {
+            let gain = own.require_may_assume(&account.name).ok().map(|id| self.gain(id)).transpose()?.flatten();
+            let how = gain.map(|gain| format!("can {ASSUME} {}, which {gain}", quote(&account.name)));
+            found.extend(how.map(|how| Detour { how, stamp: None }));
+        }
         Ok(found)
     }
 }

@@ -223,6 +223,8 @@ impl<'a> Inquiry<'a> {
         let moment = self.moment(question.when)?;
         if question.when != When::Now {
             self.require_self_or_auditor(&moment, question.principal, "ask about the past of others")?;
+        } else {
+            self.now.catalog.rights(self.asker, self.now.at, None)?.require_may_see(question.principal)?;
         }
         let mut answer = self.check_at(&moment, question)?;
         answer.notes.extend(self.between_dumps(&moment, question, answer.value)?);

@@ -118,7 +118,7 @@ impl Inquiry<'_> {
                     principal: principal.name.clone(),
                     privilege: catalog.vocabulary().name(held.privilege).clone(),
                     label: label.clone(),
-                    via: via(&held.rights, target.object, &held.grounds),
+                    via: via(&held.rights, target, &held.grounds),
                     is_common: principal.id != PrincipalId::PUBLIC && held.grounds.iter().all(is_common),
                 }
             }));
@@ -157,7 +157,7 @@ impl Located {
         for held in
             catalog.who(privilege, target, at)?.iter().filter(|held| filter.admits(catalog, at, held.rights.principal))
         {
-            let holder = row(&held.rights, true, via(&held.rights, target.object, &held.grounds));
+            let holder = row(&held.rights, true, via(&held.rights, target, &held.grounds));
             // One who sees other rows than everyone does is worth a line.
             if for_all.as_ref().is_none_or(|all| all.via != holder.via || all.row_security != holder.row_security) {
                 rows.push(holder);

@@ -114,8 +114,17 @@ impl Inquiry<'_> {
                 ids.contains(&target) || catalog.ancestry(target).any(|above| ids.contains(&above.id))
             };
             for entry in &entries {
-                let is_wanted = principals.as_ref().is_none_or(|ids| entry.principals.iter().any(|id| ids.contains(id)))
-                    && objects.as_ref().is_none_or(|ids| entry.target.is_some_and(|target| is_inside(target, ids)))
+                let is_about = |ids: &Vec<PrincipalId>| {
+                    let is_named = |id: &PrincipalId| entry.principal.as_deref() == Some(now.principal_name(*id));
+                    ids.iter().any(|id| entry.principals.contains(id) || (entry.waits_at.is_some() && is_named(id)))
+                };
+                let is_on = |ids: &Vec<ObjectId>| {
+                    let awaited = entry.waits_at.as_ref().and_then(Option::as_ref);
+                    let named = query.object.as_ref().and_then(|name| name.path.last());
+                    entry.target.is_some_and(|target| is_inside(target, ids)) || (awaited.is_some() && awaited == named)
+                };
+                let is_wanted = principals.as_ref().is_none_or(is_about)
+                    && objects.as_ref().is_none_or(is_on)
                     // Roles belong to every database.
                     && entry.target.is_none_or(|target| objects.is_some() || extent.covers(&catalog, target));
                 if (is_wanted || (entry.event == GAP && is_auditor)) && each(entry, header)?.is_break() {

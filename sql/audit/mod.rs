@@ -20,7 +20,7 @@ mod wording;
 
 pub use diff::AccessChange;
 pub use filter::Filter;
-pub use inquiry::{Answer, Inquiry, Origin, Question, When};
+pub use inquiry::{Answer, Found, Inquiry, Origin, Question, When};
 pub use lint::{CHECKS, Findings, Rule, Severity};
 pub use listings::{Held, Holder};
 pub use log::LogQuery;

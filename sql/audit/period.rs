@@ -301,7 +301,7 @@ impl Tracker<'_> {
             *is_admitted |= self.filter.admits(catalog, moment.at, rights.principal);
             let inherited = grounds.iter().filter(|ground| rights.includes(ground.holder())).copied();
             let own: Vec<Ground> = rights.own_grounds(self.privilege, target).chain(inherited).collect();
-            for word in via(&rights, target.object, &own) {
+            for word in via(&rights, target, &own) {
                 if !open.via.contains(&word) {
                     open.via.push(word);
                 }

@@ -3,11 +3,13 @@
 
 use crate::actors::{
     Action, Behaviour, Caller, Draft, MemberChange, ObjectCommand, Operation, PrincipalCommand, PrivilegeChange, Step,
+    plan,
 };
 use crate::events::profile::Grantors;
 use crate::events::property::{SUPERUSER, opposite};
 use crate::events::{Code, ColumnId, GrantKey, ObjectId, PrincipalId, Result, Timestamp, Value};
 use crate::projections::{Catalog, Follow, Ground, Membership, Object, Path, Privilege, Privileges, Target, quote};
+use crate::sql::questdb::spelling::permissions_on;
 
 pub enum Removal {
     /// For a superuser to run, after those offered before.
@@ -129,6 +131,16 @@ impl Remover {
 
     fn leave(&self, step: &Membership, behaviour: Behaviour) -> Vec<Statement> {
         let [role, member, grantor] = [step.role, step.member, step.grantor].map(|id| self.role(id));
+        if self.catalog.has_accounts() {
+            let [user, group] = [step.member, step.role].map(|id| self.catalog.principal_name(id).to_owned());
+            let action = Action::Revoke { only_option: false, behaviour };
+            let operation = Operation::later(move |situation| plan::change_group(situation, &user, &group, action));
+            return vec![Statement {
+                sql: format!("REMOVE USER {member} FROM {role}"),
+                by: PrincipalId::ROOT,
+                operation,
+            }];
+        }
         let is_chained = self.catalog.profile().rules.grantors == Grantors::Chained;
         let granted_by = if is_chained { format!(" GRANTED BY {grantor}") } else { String::new() };
         let change =
@@ -237,7 +249,9 @@ impl Remover {
         grantee: PrincipalId,
     ) -> Statement {
         let (kind, name) = (self.catalog.kind(object), self.catalog.vocabulary().name(privilege));
-        let what = if object.id == ObjectId::SYSTEM {
+        let what = if self.catalog.has_accounts() {
+            permissions_on(&self.catalog, privilege.into(), Target { object, column })
+        } else if object.id == ObjectId::SYSTEM {
             format!("SYSTEM {name}")
         } else {
             let columns = column.and_then(|id| object.column(id)).map(|column| format!(" ({})", quote(&column.name)));
@@ -263,6 +277,14 @@ impl Remover {
                 )
             }
         };
+        if self.catalog.has_accounts() {
+            let (id, grantee) = (object.id, self.catalog.principal_name(grantee).into());
+            let operation = Operation::later(move |situation| {
+                let target = Target { object: situation.catalog.object(id)?, column };
+                plan::change_on(situation, target, privilege.into(), &grantee, action)
+            });
+            return Statement { sql, by: PrincipalId::ROOT, operation };
+        }
         let change = PrivilegeChange {
             action,
             grantees: vec![grantee],

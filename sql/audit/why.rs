@@ -5,7 +5,7 @@ use super::inquiry::caveats;
 use super::removal::{Removal, Remover};
 use super::wording::{self, described, some_of, text_or_null};
 use super::{Inquiry, Located, Origin, Question, Tabular};
-use crate::events::{PrincipalId, Result};
+use crate::events::{Cause, PrincipalId, Result};
 use crate::projections::{Catalog, Ground, Path, Privilege, Stamp, Target};
 use crate::sql::rows::{Datum, Type};
 
@@ -202,13 +202,39 @@ impl<'a> Writer<'a> {
             .collect();
         holders.sort_unstable();
         holders.dedup();
-        let mut detail = format!("a grant to {}, to a role that it inherits, or to PUBLIC", self.name(self.principal));
+        let others = if self.catalog.has_accounts() {
+            " or to a group of theirs"
+        } else {
+            ", to a role that it inherits, or to PUBLIC"
+        };
+        let mut detail = format!("a grant to {}{others}", self.name(self.principal));
         // Who else has access is an auditor's business.
         if !holders.is_empty() && self.inquiry.is_auditor()? {
             detail += &format!("; it is granted to {}", some_of(&holders, MOST_ROLES_NAMED));
         }
         self.say(None, "missing", detail);
-        Ok(())
+        self.split()
+    }
+
+    /// Tells of a split that may be why the access is lacking: one that left a piece beside the target.
+    fn split(&mut self) -> Result<()> {
+        let Some(asked) = self.catalog.site_of(self.target).filter(|_| self.catalog.has_accounts()) else {
+            return Ok(());
+        };
+        let grants = self.catalog.rights(self.principal, self.located.moment.at, None)?.sited_grants().0;
+        let beside = grants.iter().filter(|((privilege, site), hold)| {
+            let is_near = site.column.is_none() || site.table == asked.table;
+            *privilege == self.privilege && is_near && matches!(hold.stamp.cause, Cause::Piece(_))
+        });
+        let Some(((_, site), hold)) = beside.max_by_key(|((_, site), hold)| (site.column.is_some(), hold.stamp.seq))
+        else {
+            return Ok(());
+        };
+        let piece = self.catalog.spell_site(site);
+        let detail = format!(
+            "a revoke split a wider grant; its pieces, such as {piece}, cover only the rest of what existed then"
+        );
+        self.cite(None, "note", detail, hold.stamp)
     }
 
     fn detours(&mut self) -> Result<()> {

@@ -53,12 +53,14 @@ pub(super) fn described(catalog: &Catalog, target: Target<'_>) -> String {
 }
 
 /// In a word for each ground, how the principal comes by a privilege: the role that has it, or else in what capacity.
-pub(super) fn via(rights: &Rights<'_>, object: &Object, grounds: &[Ground]) -> Vec<String> {
-    let mut words = vec![];
+pub(super) fn via(rights: &Rights<'_>, target: Target<'_>, grounds: &[Ground]) -> Vec<String> {
+    let (object, mut words) = (target.object, vec![]);
     for ground in grounds {
         let holder = ground.holder();
         let word = match ground {
             _ if holder == PrincipalId::PUBLIC => PUBLIC.into(),
+            _ if ground.is_implicit_for(target) && holder == rights.principal.id => "implicit".into(),
+            _ if ground.is_implicit_for(target) => format!("implicit, role {}", rights.catalog.principal_name(holder)),
             _ if holder != rights.principal.id => format!("role {}", rights.catalog.principal_name(holder)),
             Ground::Superuser { .. } => "superuser".into(),
             Ground::Attribute { .. } => "role option".into(),
@@ -78,6 +80,7 @@ pub(super) fn via(rights: &Rights<'_>, object: &Object, grounds: &[Ground]) -> V
 pub(super) fn obstacle(catalog: &Catalog, obstacle: &Obstacle) -> String {
     match obstacle {
         Obstacle::NoLogin => "no LOGIN".into(),
+        Obstacle::NoEndpoint => "no endpoint permission".into(),
         Obstacle::Barred(privilege) => privilege.to_string(),
         Obstacle::NoConnections(database) => format!("{} takes no connections", catalog.describe(*database)),
         Obstacle::Gate(above, privilege) => format!("no {privilege} on {}", catalog.describe(*above)),

@@ -30,6 +30,7 @@ pub static DIALECT: Dialect = Dialect {
         mask,
         type_aliases: &[("string", "text"), ("bytes", "bytea"), ("blob", "bytea"), ("int64", "int8")],
         wrong_level: Code::INVALID_GRANT,
+        ..Habits::USUAL
     },
 };
 

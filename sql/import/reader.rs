@@ -120,9 +120,11 @@ impl<'a> Reader<'a> {
             Statement::Set(setting, _) => self.set(&setting),
             Statement::Control(Control::Begin(_) | Control::Commit(_)) | Statement::Idle(_) => Ok(()),
             Statement::Shared => self.call(cursor),
-            Statement::Control(_) | Statement::Show(_) | Statement::Listing(_) | Statement::Switch(_) => {
-                Err(foreign(cursor))
-            }
+            Statement::Control(_)
+            | Statement::Show(_)
+            | Statement::Listing(_)
+            | Statement::Switch(_)
+            | Statement::Translated(_) => Err(foreign(cursor)),
         }
     }
 

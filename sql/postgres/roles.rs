@@ -3,6 +3,7 @@
 use super::control::{assignment, parameter_name};
 use super::lookup::skipping;
 use super::names::{RoleName, behaviour};
+use crate::actors::credentials::Verifier;
 use crate::actors::{Behaviour, MemberChange, Operation, PrincipalCommand, Secret, plan};
 use crate::events::property::{
     BUILTIN, BYPASSRLS, CONNECTION_LIMIT, CREATEDB, CREATEROLE, INHERIT, LOGIN, PASSWORD, REPLICATION, SUPERUSER,
@@ -130,10 +131,11 @@ pub fn password(cursor: &mut Cursor<'_>, notices: &mut Vec<Notice>) -> Result<Op
         notices.push(Notice::warning(Code::new(b"01P01"), "an MD5 password is kept, but cannot be used to log in"));
     }
     let key = format!("{}{}", if is_md5 { MD5_KEY } else { "" }, random_token()?).into();
-    let hash = || {
-        if is_md5 || is_verifier { text.clone() } else { postgres_protocol::password::scram_sha_256(text.as_bytes()) }
-    };
-    Ok((!text.is_empty()).then(|| Secret { key, bytes: hash().into_bytes().into() }))
+    if text.is_empty() {
+        return Ok(None);
+    }
+    let hash = if is_md5 || is_verifier { text } else { Verifier::new(&text)?.to_text() };
+    Ok(Some(Secret { key, bytes: hash.into_bytes().into() }))
 }
 
 /// -1 is no limit.

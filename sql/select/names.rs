@@ -62,7 +62,10 @@ impl<'a> Env<'a> {
         }
         let id = oids::role(self.catalog, oid)
             .filter(|&id| id != PrincipalId::PUBLIC && id < self.catalog.next_principal())?;
-        (self.reads_the_past || self.catalog.principal(id).is_ok()).then(|| self.catalog.principal_name(id))
+        let (name, rights) = (self.catalog.principal_name(id), &self.scope.rights);
+        let is_shown =
+            || id == PrincipalId::ROOT || rights.require_may_list().or_else(|_| rights.require_may_see(name)).is_ok();
+        (self.reads_the_past || (self.catalog.principal(id).is_ok() && is_shown())).then_some(name)
     }
 
     pub fn system_object(&self, system: SystemRelation) -> Option<&'a Object> {
@@ -193,7 +196,11 @@ pub fn resolve(env: &Env<'_>, of: Type, text: &str) -> Result<u32> {
         return Ok(oid);
     }
     Ok(match of {
-        Type::REGROLE => oids::of_role(catalog, catalog.require_principal(&single(text)?)?.id),
+        Type::REGROLE => {
+            let name = single(text)?;
+            scope.rights.require_may_see(&name).or_else(|_| scope.rights.require_may_list())?;
+            oids::of_role(catalog, catalog.require_principal(&name)?.id)
+        }
         Type::REGNAMESPACE => oids::of_object(catalog, scope.schema(&single(text)?)?),
         Type::REGTYPE => oids::of_type(catalog, &scope.data_type(&parse_text(text, TypeSyntax::parse)?)?),
         Type::REGCLASS => match scope.relation(&dotted(text)?)? {

@@ -170,7 +170,7 @@ impl Session {
         }
         let Some(time) = &modes.system_time else { return Ok(()) };
         let (at, now) = (settings::time_in(&self.state, time)?, self.store.now()?);
-        if !now.catalog.rights(self.state.current_user(), now.at, None)?.is_superuser {
+        if !self.state.rights(&now.catalog, now.at)?.is_superuser {
             return Err(Error::new(Code::DENIED, "only a superuser can date a transaction").lacking("SUPERUSER", ""));
         }
         self.begun("SYSTEM_TIME")?.transaction.back_fill(&now, at)

@@ -16,13 +16,14 @@ pub use parked::Parked;
 
 use super::cursor::Cursor;
 use super::dialect::{Dialect, dialect_of};
-use super::lexer::{Kind, Lexer, Token, tokenize_within};
+use super::lexer::{Kind, Lexer, Token, tokenize, tokenize_within};
 use super::planning::{Occasion, Temporary};
 use super::rows::{Datum, Field, Rows, Type};
 use super::scope::Scope;
 use super::split::split;
 use super::state::SessionState;
 use super::statement::{Change, Control, Setting, Statement};
+use super::tokens;
 use crate::actors::{Denial, Operation, Store, Submission, block_on};
 use crate::events::{Code, Error, Notice, ObjectId, PrincipalId, Result};
 
@@ -177,11 +178,24 @@ impl Session {
             self.record_denial(sql, error);
             self.fail();
         }
+        self.note_lapse();
         outcome
     }
 
+    /// Once a session has been found to have lost the right to an account, getting it back takes assuming it again.
+    fn note_lapse(&mut self) {
+        let is_assuming = self.state.role.is_some() && self.store.now().is_ok_and(|now| now.catalog.has_accounts());
+        if is_assuming && self.with_scope(|scope| Ok(scope.rights.has_lapsed())) == Ok(true) {
+            self.update(false, |state| state.has_lapsed = true);
+        }
+    }
+
     fn parse(&self, cursor: Cursor<'_>) -> Result<Statement> {
-        let statement = if cursor.is_done() { Statement::Idle("") } else { (self.dialect.parse)(cursor)? };
+        let statement = match tokens::parse(cursor, self.dialect, self.store.archive()) {
+            Some(change) => Statement::Change(change?),
+            None if cursor.is_done() => Statement::Idle(""),
+            None => (self.dialect.parse)(cursor)?,
+        };
         let is_exit =
             matches!(statement, Statement::Control(Control::Commit(_) | Control::Rollback(_) | Control::RollbackTo(_)));
         if self.status() == Status::Failed && !is_exit {
@@ -213,6 +227,7 @@ impl Session {
             Statement::Show(name) => self.show(&name).map(|rows| Reply { tag: "SHOW".into(), rows: Some(rows) }),
             Statement::Idle(tag) => Ok(Reply::done(tag)),
             Statement::Shared => self.shared(cursor, parameters).await,
+            Statement::Translated(sql) => self.shared(Cursor::new(&sql, &tokenize(&sql)?), parameters).await,
         }
     }
 
@@ -223,6 +238,9 @@ impl Session {
             let parameters = declared.iter().map(|&oid| if oid == 0 { Type::TEXT } else { Type(oid) }).collect();
             let fields = match self.parse(cursor)? {
                 Statement::Shared => return self.describe_shared(cursor, declared),
+                Statement::Translated(sql) => {
+                    return self.describe_shared(Cursor::new(&sql, &tokenize(&sql)?), declared);
+                }
                 Statement::Show(name) => Some(self.show(&name)?.fields),
                 Statement::Listing(listing) => Some(listing.fields),
                 Statement::Change(change) => change.rows.map(|rows| rows.fields),

@@ -2,7 +2,7 @@
 
 use crate::events::profile::Users;
 use crate::events::{Code, Error, Name, Notice, ObjectId, PrincipalId, Result, Timestamp};
-use crate::projections::{Catalog, Follow, Rights};
+use crate::projections::{Catalog, Follow, Rights, Sort};
 use crate::sql::state::{SEARCH_PATH, SessionState, identifier_list};
 use crate::sql::statement::Setting;
 use crate::sql::system::{Settable, parameter};
@@ -38,6 +38,7 @@ impl Update {
         // RESET ALL must not make a read-only transaction writable.
         let read_only =
             state.settings.get_key_value(TRANSACTION_READ_ONLY).map(|(name, value)| (name.clone(), value.clone()));
+        state.has_lapsed &= !matches!(self, Self::Role(_) | Self::SessionUser(_));
         match self {
             Self::Parameter(name, value) => match value.as_ref().or_else(|| initial.settings.get(name)) {
                 Some(value) => drop(state.settings.insert(name.clone(), value.clone())),
@@ -78,11 +79,21 @@ pub fn authorise(catalog: &Catalog, at: Timestamp, state: &SessionState, setting
         Setting::Parameter(name, value) => {
             match settable(name)? {
                 Settable::ByAnyone | Settable::Custom => {}
-                _ => require_may_set(&rights(state.current_user())?, name)?,
+                _ => require_may_set(&state.rights(catalog, at)?.trusting(state.is_trusted), name)?,
             }
             Update::Parameter(name.clone(), value.as_ref().map(|value| checked(name, value)).transpose()?)
         }
         Setting::Role(Some(name)) if &**name == "none" => Update::Role(Some(None)),
+        Setting::Role(Some(name)) if catalog.has_accounts() => {
+            Update::Role(Some(Some(state.rights(catalog, at)?.require_may_assume(&catalog.folded(name))?)))
+        }
+        Setting::SessionAuthorization(Some(name)) if catalog.has_accounts() => {
+            let is_login = catalog.principal_named(name).is_some_and(|named| named.id == state.login);
+            if !is_login && !rights(state.login).is_ok_and(|login| login.is_superuser) {
+                return Err(denied("session authorization", name));
+            }
+            Update::SessionUser(Some(catalog.require_sort(name, &[Sort::User, Sort::ServiceAccount])?.id))
+        }
         Setting::Role(Some(name)) => match role(name)?.id {
             id if rights(state.session_user)?.reaches(id, Follow::Set) => Update::Role(Some(Some(id))),
             _ => return Err(denied("role", name)),

@@ -14,6 +14,7 @@ use crate::events::{Code, Error, Name, Result, TypeName, TypeRef};
 use crate::projections::Object;
 use crate::sql::ast;
 use crate::sql::cursor::parse_text;
+use crate::sql::dialect::habits_of;
 use crate::sql::lexer::{NAME_LIMIT, clip};
 use crate::sql::scope::{PG_CATALOG, Relation, spell_path};
 use crate::sql::signature::{self, Argument, Mode};
@@ -92,8 +93,10 @@ impl<'a> Walk<'_, 'a> {
         candidates.retain(|routine| !self.is_a(routine, "procedure"));
         if candidates.is_empty() {
             let is_cast = count == 1 && scope.data_type(&TypeSyntax { path: path.to_vec(), array: false }).is_ok();
-            let may_exist =
-                scope.state.is_trusted || scope.schemas_along(path)?.iter().any(|it| scope.holds_extension(it));
+            let is_dialects = matches!(path, [name] if (habits_of(scope.catalog).has_function)(name));
+            let may_exist = scope.state.is_trusted
+                || is_dialects
+                || scope.schemas_along(path)?.iter().any(|it| scope.holds_extension(it));
             return if is_cast || may_exist { Ok(Shape::unknown()) } else { Err(no_routine("function", path, count)) };
         }
         for routine in &candidates {

@@ -4,6 +4,7 @@ mod checking;
 #[cfg(feature = "tower")]
 mod guard;
 mod profiles;
+mod questdb;
 mod subscribing;
 mod writing;
 

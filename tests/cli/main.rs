@@ -6,6 +6,7 @@ mod dumps;
 mod history;
 mod host;
 mod logs;
+mod questdb;
 mod real_logs;
 mod review;
 mod running;

@@ -48,6 +48,10 @@ fn facts(Moment { catalog, at }: &Moment) -> BTreeSet<String> {
     facts.extend(catalog.settings().map(|(role, database, key, value)| {
         format!("{} in {:?} sets {key} = {value}", name(role), database.map(whole))
     }));
+    let waiting = catalog.waiting().filter(|(.., hold)| hold.in_force(*at));
+    facts.extend(
+        waiting.map(|(who, site, hold)| format!("{who} awaits {site:?} {:?} {:?}", hold.privilege, hold.strength())),
+    );
     for object in catalog.objects() {
         let Object { owner, subjects, properties, .. } = object;
         let subjects: Vec<_> = subjects.iter().copied().map(name).collect();

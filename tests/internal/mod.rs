@@ -10,5 +10,6 @@ mod journal;
 mod layers;
 mod periods;
 mod projections;
+mod questdb;
 mod replay;
 mod review;

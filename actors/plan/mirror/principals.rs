@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::pairing::Pairing;
 use crate::actors::{Operation, Situation};
-use crate::events::property::{BUILTIN, INHERIT, PLACEHOLDER};
+use crate::events::property::{BUILTIN, INHERIT, PASSWORD, PLACEHOLDER};
 use crate::events::{
     Cause, DefaultGrant, DefaultsScope, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Value,
 };
@@ -127,6 +127,8 @@ pub fn role_facts(pairing: &Pairing<'_>) -> Vec<Operation> {
             events.extend(
                 secrets
                     .into_iter()
+                    // A server knows nothing of the tokens and keys that were made here.
+                    .filter(|(kind, _)| **kind == *PASSWORD)
                     .map(|(kind, _)| PrincipalEvent::SecretSet { key: principal.secrets.text(&kind).cloned(), kind }),
             );
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
-use pgwire::api::auth::sasl::scram::ScramServerAuth;
+use pgwire::api::auth::sasl::scram::{ScramSecret, ScramServerAuth};
 use pgwire::api::auth::sasl::{SCRAM_SHA_256_METHOD, SCRAM_SHA_256_PLUS_METHOD};
 use pgwire::messages::startup::{
     Authentication, BackendKeyData, NegotiateProtocolVersion, PasswordMessageFamily, SecretKey,
@@ -11,19 +11,18 @@ use pgwire::messages::startup::{
 use pgwire::messages::{PgWireBackendMessage as Outgoing, PgWireFrontendMessage as Incoming};
 
 use super::Door;
-use super::passwords::{Challenge, challenge};
 use super::wire::{Wire, violation};
 use crate::actors::Seat;
+use crate::actors::credentials::{BAD_SECRET, PasswordTest, REFUSED, Verifier};
 use crate::app::serve::clients::Ticket;
 use crate::app::serve::users::{Source, UserConfig};
 use crate::events::property::NO_CONNECTIONS;
 use crate::events::{Code, Error, ObjectId, PrincipalId, Result};
+use crate::projections::Endpoint;
 use crate::sql::Session;
 use crate::sql::dialect::dialect_of;
 use crate::sql::lexer::clip;
 
-const REFUSED: Code = Code::new(b"28000");
-const BAD_PASSWORD: Code = Code::new(b"28P01");
 /// Options of the protocol itself begin with this. We know none.
 const PROTOCOL_OPTION: &str = "_pq_.";
 
@@ -117,7 +116,7 @@ async fn conclude<T>(door: &Door, user: &str, peer: SocketAddr, outcome: Result<
     if !delay.is_zero() {
         tokio::time::sleep(delay).await;
     }
-    outcome.map_err(|_| Error::new(BAD_PASSWORD, format!("password authentication failed for user \"{user}\"")))
+    outcome.map_err(|_| Error::new(BAD_SECRET, format!("password authentication failed for user \"{user}\"")))
 }
 
 async fn ask(wire: &mut Wire, question: Authentication) -> Result<PasswordMessageFamily> {
@@ -145,7 +144,10 @@ async fn authenticate(door: &Door, wire: &mut Wire, user: &str, peer: SocketAddr
     {
         return Err(malformed());
     }
-    let Challenge { secret, proves } = challenge(&door.store, door.root_password.as_ref(), user)?;
+    let PasswordTest { verifier: Verifier { salt, iterations, stored_key, server_key }, proves } =
+        door.store.archive().password_test(user, peer.ip().to_canonical().is_loopback())?;
+    let secret =
+        ScramSecret::Verifier { salt, iterations, stored_key: stored_key.into(), server_key: server_key.into() };
     let (reply, exchange) = scram.on_client_first_message_with_secret(&opening, secret).map_err(|_| malformed())?;
     let proof =
         ask(wire, Authentication::SASLContinue(reply.into())).await?.into_sasl_response().map_err(|_| malformed())?;
@@ -171,6 +173,7 @@ fn authorise(door: &Door, principal: PrincipalId, database: Option<&str>) -> Res
         ));
     }
     let rights = catalog.rights(principal, now.at, Some(database.id))?;
+    rights.require_endpoint(Endpoint::Pgwire)?;
     catalog.kind(database).gate.iter().try_for_each(|gate| rights.require(gate, database))?;
     Ok((database.id, rights.is_superuser))
 }

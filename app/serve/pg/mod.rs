@@ -3,7 +3,6 @@
 mod connection;
 mod extended;
 mod login;
-mod passwords;
 mod tls;
 mod wire;
 
@@ -15,7 +14,6 @@ use tokio::time::{Instant, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 
 use self::connection::Connection;
-pub use self::passwords::RootPassword;
 pub use self::tls::Tls;
 use self::wire::Wire;
 use super::clients::{Clients, Ticket};
@@ -37,7 +35,6 @@ pub struct Door {
     pub tls: Option<Tls>,
     /// Of clients on this machine too.
     pub requires_tls: bool,
-    pub root_password: Option<RootPassword>,
     /// In a profile whose users are configured.
     pub users: Option<UserConfig>,
     /// The server is stopping: a connection closes as soon as it is outside a transaction.

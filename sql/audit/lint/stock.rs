@@ -114,7 +114,12 @@ fn superusers(catalog: &Catalog, at: Timestamp) -> Result<Vec<Finding>> {
             let any = catalog.vocabulary().kinds().iter().find_map(|kind| kind.valid.iter().next());
             let explained = any.map(|privilege| catalog.explain(role.id, privilege, system.into(), at)).transpose()?;
             let paths = explained.into_iter().flat_map(|explanation| explanation.paths);
-            let paths = paths.filter(|path| matches!(path.ground, Ground::Superuser { .. }));
+            let mut paths: Vec<_> = paths.filter(|path| matches!(path.ground, Ground::Superuser { .. })).collect();
+            for (database, privilege) in catalog.databases().zip(catalog.vocabulary().supreme.iter()) {
+                let granted = catalog.explain(role.id, privilege, database.into(), at)?.paths.into_iter();
+                paths
+                    .extend(granted.filter(|path| matches!(path.ground, Ground::Grant { hold, .. } if hold.grantable)));
+            }
             let login = if catalog.can_log_in(role, at) { ", and can log in" } else { "" };
             let fix = removal(Remover::new(catalog, at, system.id), paths)?;
             found.push(about(role, format!("{} is a superuser{login}", role.name), fix));

@@ -198,7 +198,7 @@ fn targets(catalog: &Catalog) -> Vec<Target<'_>> {
         (catalog.database_of(object.id).is_none(), path)
     });
     let with_columns = objects.into_iter().flat_map(|object| {
-        let columns = object.columns.iter().filter(|column| object.acl.on(Some(column.id)).next().is_some());
+        let columns = object.granted_columns();
         [None].into_iter().chain(columns.map(|column| Some(column.id))).map(move |column| Target { object, column })
     });
     with_columns.collect()

@@ -133,6 +133,13 @@ struct Question<'a> {
 fn asker<'a>(call: &Call<'a>, parts: usize) -> Result<(Rights<'a>, &'a [Datum], &'a str)> {
     let (scope, catalog) = (call.env.scope, call.env.catalog);
     let (who, rest) = call.arguments.split_at(call.arguments.len() - parts - 1);
+    match who.first() {
+        None => {}
+        Some(Datum::Text(name)) => scope.rights.require_may_see(name)?,
+        Some(_) => scope
+            .rights
+            .require_may_see(oids::role(catalog, call.oid(0)).map_or("", |id| catalog.principal_name(id)))?,
+    }
     let role = match who.first() {
         None => scope.rights.principal.id,
         Some(Datum::Text(name)) if &**name == "public" => PrincipalId::PUBLIC,

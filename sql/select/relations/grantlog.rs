@@ -81,9 +81,9 @@ fn events(view: &View<'_>) -> Result<Vec<Entry>> {
 
 type Held<'a> = (&'a Principal, Privilege, Target<'a>);
 
-/// A column is listed only for what is not held on its whole table, and only one that has grants can be.
+/// A column is listed only for what is not held on its whole table, and only some can be.
 fn targets<'a>(object: &'a Object) -> impl Iterator<Item = Target<'a>> {
-    let granted = object.columns.iter().filter(|column| object.acl.on(Some(column.id)).next().is_some());
+    let granted = object.granted_columns();
     [None].into_iter().chain(granted.map(|column| Some(column.id))).map(move |column| Target { object, column })
 }
 
@@ -113,7 +113,7 @@ fn held<'a>(
 /// The objects that a filter names. Only those whose name stands in its text need to be spelled.
 fn named_objects<'a>(view: &View<'a>, spellings: &[&str]) -> Vec<&'a Object> {
     let (catalog, mut found, mut parents) = (view.catalog, vec![], vec![ObjectId::SYSTEM]);
-    parents.extend(catalog.databases().map(|database| database.id));
+    parents.extend(catalog.databases().chain(catalog.unspoken_schema()).map(|parent| parent.id));
     for spelling in spellings {
         // What comes before the arguments or the column. A bracket within quotes is part of a name.
         let mut is_quoted = false;

@@ -47,6 +47,7 @@ mod depends;
 mod grantlog;
 mod information;
 mod objects;
+pub mod questdb;
 mod roles;
 mod types;
 mod view;
@@ -142,5 +143,9 @@ pub fn authorise(scope: &Scope<'_>, system: SystemRelation, has_period: bool) ->
         let name = format!("{}.{}", system.schema, system.name);
         return Err(Error::new(Code::DENIED, format!("permission denied for table {name}")).lacking("SELECT", name));
     }
-    if has_period { require_auditor(scope) } else { Ok(()) }
+    match has_period {
+        true => require_auditor(scope),
+        false if system.lists_roles() => scope.rights.require_may_list(),
+        false => Ok(()),
+    }
 }

@@ -134,7 +134,8 @@ impl<'a> View<'a> {
     }
 
     pub(super) fn acl(&self, object: &Object, column: Option<ColumnId>) -> Datum {
-        acl::of(self.catalog, self.at, object, column)
+        let is_shown = self.is_past || self.env.scope.rights.require_may_see_all().is_ok();
+        if is_shown { acl::of(self.catalog, self.at, object, column) } else { Datum::Null }
     }
 
     /// The first object of a family that this one is built on.

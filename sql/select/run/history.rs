@@ -75,6 +75,9 @@ impl Touched {
                 }
             }
             self.focus.principals.extend(seen);
+            let changed = self.focus.objects.iter().filter_map(|&id| catalog.object(id).ok());
+            let reached: Vec<_> = changed.flat_map(|object| catalog.reach_of(object)).map(|object| object.id).collect();
+            self.focus.objects.extend(reached);
             for &id in &self.contents_of {
                 let linked = catalog.object(id).into_iter().flat_map(|object| &object.links).map(|link| link.target);
                 let related =

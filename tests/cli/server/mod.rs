@@ -4,6 +4,7 @@ mod commands;
 mod doors;
 mod logins;
 mod protocol;
+mod questdb;
 mod raw;
 mod tls;
 mod xtdb;

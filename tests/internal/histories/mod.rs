@@ -2,6 +2,7 @@
 
 mod host;
 pub mod postgres;
+pub mod questdb;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
@@ -73,7 +74,7 @@ pub struct World {
 }
 
 /// Every property is tested in each of these.
-pub const WORLDS: &[World] = &[host::WORLD, postgres::WORLD];
+pub const WORLDS: &[World] = &[host::WORLD, postgres::WORLD, questdb::WORLD];
 
 impl World {
     /// A new store in memory that tells the time by the clock.
