@@ -60,10 +60,12 @@ impl Lived {
 #[test]
 fn live_state_equals_replay_equals_any_snapshot_plus_its_tail_at_every_commit() {
     for (world, seed) in WORLDS.iter().flat_map(|world| seeds().map(move |seed| (world, seed))) {
-        let lived = Lived::of(world, seed, 120);
+        let lived = Lived::of(world, seed, 140);
         assert!(
             lived.last() > 30 && lived.live.keys().copied().eq(1..=lived.last()),
-            "seed {seed} made too little history"
+            "{}, seed {seed}: too little history, or a gap in it: {:?}",
+            (world.profile)().name,
+            lived.live.keys()
         );
         let history = lived.history();
         lived.assert_folds_to_live(&history, history.origin().unwrap(), &format!("seed {seed}: the replay"));
