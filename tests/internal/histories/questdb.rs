@@ -3,7 +3,8 @@
 use super::{Dice, MINUTE, World};
 use crate::events::{Profile, Timestamp};
 
-pub const WORLD: World = World { profile: Profile::questdb, set_up: SET_UP, users: &["ann", "bob", "feed"], statement };
+pub const WORLD: World =
+    World { profile: Profile::questdb, set_up: SET_UP, users: &["ann", "bob", "feed", "chief"], statement };
 
 /// The last of each starts out free.
 pub const GRANTEES: [&str; 5] = ["ann", "bob", "staff", "feed", "zed"];
@@ -15,7 +16,8 @@ const SET_UP: &str = "
     CREATE USER ann; CREATE USER bob; CREATE GROUP staff WITH EXTERNAL ALIAS 'CN=Staff'; CREATE SERVICE ACCOUNT feed;
     CREATE TABLE trades (a INT, b SYMBOL, ts TIMESTAMP) TIMESTAMP(ts); CREATE TABLE quotes (a INT, b SYMBOL);
     ADD USER bob TO staff; GRANT SELECT, UPDATE ON ALL TABLES TO ann WITH GRANT OPTION; GRANT CREATE TABLE TO staff;
-    GRANT SELECT ON trades(a) TO staff; GRANT SELECT ON spare TO zed; GRANT ASSUME SERVICE ACCOUNT feed TO staff";
+    GRANT SELECT ON trades(a) TO staff; GRANT SELECT ON spare TO zed; GRANT ASSUME SERVICE ACCOUNT feed TO staff;
+    CREATE USER chief; GRANT ALL TO chief WITH GRANT OPTION";
 
 pub fn permissions_on_scope(dice: &mut Dice) -> String {
     let (table, column, narrow) = (dice.pick(&TABLES), dice.pick(&COLUMNS), dice.pick(&["SELECT", "SELECT", "UPDATE"]));
@@ -42,8 +44,10 @@ fn statement(dice: &mut Dice, now: Timestamp) -> String {
     let (user, sort) = (dice.pick(&["ann", "bob", "zed"]), dice.pick(&["USER", "USER", "GROUP", "SERVICE ACCOUNT"]));
     let until = format!(" VALID UNTIL '{}'", Timestamp(now.0 + dice.below(12) as i64 * MINUTE + MINUTE / 2));
     let (cascade, owned) = (dice.seldom(3, " CASCADE PERMISSIONS"), format!(" OWNED BY {who}"));
-    match dice.below(40) {
-        0..=14 => format!("GRANT {} TO {who}{}", subject(dice), dice.pick(&["", "", " WITH GRANT OPTION", &until])),
+    match dice.below(46) {
+        0..=14 | 40.. => {
+            format!("GRANT {} TO {who}{}", subject(dice), dice.pick(&["", "", " WITH GRANT OPTION", &until]))
+        }
         15..=21 => format!("REVOKE {} FROM {who}", subject(dice)),
         22 | 23 => format!("ADD USER {user} TO {}{}", dice.pick(&["staff", "staff", "zed"]), dice.seldom(3, &until)),
         24 => format!("REMOVE USER {user} FROM staff"),
