@@ -165,7 +165,9 @@ impl<'a> Scope<'a> {
         let dialect = dialect_of(self.catalog.profile())?;
         // A schema of ours, such as `grantlog`, is no object. Nor is `pg_catalog` in a profile without schemas.
         let is_virtual = |schema: &&str| self.catalog.child(self.state.database, "schema", schema).is_none();
-        if let Some(system) = schema.or(Some(PG_CATALOG)).filter(is_virtual).and_then(|schema| dialect.system_relation(schema, name)) {
+        if let Some(system) =
+            schema.or(Some(PG_CATALOG)).filter(is_virtual).and_then(|schema| dialect.system_relation(schema, name))
+        {
             return Ok(Some(Relation::System(system, None)));
         }
         let found = self.schemas_along(path)?.into_iter().find_map(|schema| {
