@@ -1,6 +1,6 @@
 //! Refusals. They are kept apart from the journal, and bounded, so that a refused caller cannot fill the disk.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde::{Deserialize, Serialize};
@@ -89,7 +89,11 @@ impl DenialLog {
         }
         rows.push_back(denial);
         if rows.len() > MOST_ROWS {
-            rows.pop_front();
+            // Whoever has the most makes room, so that nobody can push the refusals of others out with their own.
+            let mut counts = HashMap::<_, usize>::new();
+            rows.iter().for_each(|row| *counts.entry(row.id).or_default() += 1);
+            let most = counts.values().max();
+            rows.iter().position(|row| counts.get(&row.id) == most).and_then(|at| rows.remove(at));
         }
     }
 

@@ -26,7 +26,7 @@ pub use open::PROFILES;
 use open::Reached;
 use status::Status;
 
-use crate::events::Result;
+use crate::events::{Code, Error, Result};
 
 /// Runs the command in this process's arguments.
 pub fn command_line() -> ExitCode {
@@ -39,6 +39,10 @@ pub fn command_line() -> ExitCode {
 /// Gets hold of the store in the way that the command needs.
 fn start(cli: &Cli, console: &mut Console<'_>) -> Result<Status> {
     let Cli { global, command } = cli;
+    // As a path, its password would be in every message, and in the names of directories.
+    if global.store.to_string_lossy().contains("://") {
+        return Err(Error::new(Code::NOT_SUPPORTED, "--store takes a directory, not a URL"));
+    }
     match command {
         Command::Log(log) if log.follow => log.follow(global, console),
         Command::Verify(verify) if global.acting_as.is_none() => verify.on_disk(global, console),

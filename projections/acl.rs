@@ -36,7 +36,7 @@ impl AclItem {
 
     /// Expired ones too.
     pub fn recorded(&self) -> Privileges {
-        self.held(Timestamp::START)
+        self.holds.iter().map(|hold| hold.privilege).collect()
     }
 
     /// A grant that can expire carries no option, so this takes no time.

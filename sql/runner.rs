@@ -9,7 +9,7 @@ use super::script::{Piece, Script};
 use super::session::settings::CLIENT_ENCODING;
 use super::session::{Session, Status};
 use super::statement::{Setting, Statement};
-use super::usage::{CopyStream, copy_stream};
+use super::usage::{CopyStream, NOT_RUN, copy_stream};
 use crate::actors::{Fork, block_on};
 use crate::events::{Code, Error, Name, Notice, Result};
 use crate::snapshots::Moment;
@@ -47,6 +47,12 @@ pub fn run_script(session: &mut Session, name: &str, input: impl Read, report: R
 /// Runs a script on a fork of the session's store, and gives the state that it would leave. Nothing is committed.
 pub fn rehearse_script(session: &mut Session, name: &str, input: impl Read, report: Report<'_>) -> Result<Moment> {
     let fork = Fork::of(session.store())?;
+    let report = &mut |line, told| match told {
+        Told::Notice(notice) if notice.code == NOT_RUN => Err(Error::new(Code::NOT_SUPPORTED, notice.message)
+            .with_hint("a plan that left it out could be wrong; write the statements that it would run")
+            .at(format_args!("{name}:{line}"))),
+        told => report(line, told),
+    };
     run_script(
         &mut Session::start(&fork.store, session.state().login, session.state().database)?,
         name,

@@ -1,5 +1,7 @@
 //! Edits one level of an ACL, an object's or a column's, and keeps its chains of grantors whole.
 
+use std::collections::HashMap;
+
 use crate::actors::{Behaviour, Situation};
 use crate::events::profile::Grantors;
 use crate::events::{Cause, Code, ColumnId, Error, GrantKey, ObjectEvent, PrincipalId, Result, Timestamp};
@@ -100,14 +102,18 @@ impl<'a> Editor<'a> {
         behaviour: Behaviour,
         cause: Cause,
     ) -> Result<()> {
-        // Each entry is a principal and the options that it has lost. Depth first, as PostgreSQL goes: what one
-        // branch takes away decides whether another still has a source.
-        let mut losers = Vec::from_iter(self.take(key, privileges, only_option, cause)?);
-        while let Some(&(loser, lost)) = losers.last() {
-            let mut items = self.acl.listed(key.column).into_iter();
-            let Some((&passed_on, item)) =
-                items.find(|(held, item)| held.grantor == loser && !(item.recorded() & lost).is_empty())
-            else {
+        let Some(first) = self.take(key, privileges, only_option, cause)? else { return Ok(()) };
+        let mut by_grantor = HashMap::<_, Vec<_>>::new();
+        for (&held, _) in self.acl.listed(key.column) {
+            by_grantor.entry(held.grantor).or_default().push(held);
+        }
+        // Each entry is a principal, the options that it has lost, and those of its grants that are yet to be looked at.
+        // Depth first, as PostgreSQL goes: what one branch takes away decides whether another still has a source.
+        let with_grants = |(loser, lost)| (loser, lost, by_grantor.get(&loser).into_iter().flatten());
+        let mut losers = vec![with_grants(first)];
+        while let Some(&mut (loser, lost, ref mut grants)) = losers.last_mut() {
+            let mut items = grants.filter_map(|&held| Some((held, self.acl.get(&held)?)));
+            let Some((passed_on, item)) = items.find(|(_, item)| !(item.recorded() & lost).is_empty()) else {
                 losers.pop();
                 continue;
             };
@@ -118,7 +124,7 @@ impl<'a> Editor<'a> {
                 return Err(Error::new(Code::DEPENDENTS, format!("\"{grantor}\" passed {what} on to \"{grantee}\""))
                     .with_hint("add CASCADE to revoke that too"));
             }
-            losers.extend(self.take(passed_on, lost, false, Cause::Cascade(loser))?);
+            losers.extend(self.take(passed_on, lost, false, Cause::Cascade(loser))?.map(with_grants));
         }
         Ok(())
     }

@@ -1,5 +1,7 @@
 //! Transaction control, SET and SHOW.
 
+use std::collections::HashSet;
+
 use crate::events::{Name, Result};
 use crate::projections::quote;
 use crate::sql::cursor::Cursor;
@@ -166,4 +168,27 @@ pub fn assignment(cursor: &mut Cursor<'_>) -> Result<(Name, Option<Name>)> {
 /// Whether a parameter's value is a list of identifiers.
 pub fn lists_names(name: &str) -> bool {
     name == SEARCH_PATH || name == "temp_tablespaces" || name.ends_with("_libraries")
+}
+
+/// An application's own parameter may hold a secret.
+pub fn may_be_secret(parameter: &str) -> bool {
+    parameter.contains('.') && !parameter.starts_with("pgaudit.")
+}
+
+/// Where the tokens begin that a statement gives such parameters as values. They need not be strings.
+pub fn secret_values(mut cursor: Cursor<'_>) -> HashSet<usize> {
+    let mut places = HashSet::new();
+    cursor.until(|next| next.is("set"));
+    while cursor.eat("set") {
+        cursor.eat_any(&["local", "session"]);
+        let mut value = cursor;
+        let is_given =
+            parameter_name(&mut value).is_ok_and(|name| may_be_secret(&name)) && value.eat_any(&["to", "="]).is_some();
+        if is_given && assignment(&mut cursor).is_ok_and(|(_, value)| value.is_some()) {
+            let taken = &value.tokens()[..value.tokens().len() - cursor.tokens().len()];
+            places.extend(taken.iter().filter(|token| token.kind != Kind::Symbol).map(|token| token.at));
+        }
+        cursor.until(|next| next.is("set"));
+    }
+    places
 }

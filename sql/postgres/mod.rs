@@ -15,6 +15,7 @@ pub mod names;
 mod policies;
 pub mod roles;
 mod routines;
+mod run_on;
 mod sequences;
 mod tables;
 mod types;
@@ -41,7 +42,12 @@ pub static DIALECT: Dialect = Dialect {
     habits: Habits::USUAL,
 };
 
-pub fn parse(mut cursor: Cursor<'_>) -> Result<Statement> {
+pub fn parse(cursor: Cursor<'_>) -> Result<Statement> {
+    let statement = parse_alone(cursor)?;
+    run_on::refuse(cursor).map(|()| statement)
+}
+
+fn parse_alone(mut cursor: Cursor<'_>) -> Result<Statement> {
     let verbs = ["grant", "revoke", "create", "alter", "drop", "reassign owned by", "comment on", "security label"];
     let Some(verb) = cursor.eat_any(&verbs) else {
         if let Some(verb) =

@@ -1,6 +1,6 @@
 //! CREATE, ALTER and DROP ROLE, and the statements on all that a role has.
 
-use super::control::{assignment, parameter_name};
+use super::control::{assignment, may_be_secret, parameter_name};
 use super::lookup::skipping;
 use super::names::{RoleName, behaviour};
 use crate::actors::credentials::Verifier;
@@ -303,9 +303,8 @@ impl StoredSetting {
     }
 }
 
-/// An application's own parameter may hold a secret.
 pub fn journalled(parameter: &str, value: Name) -> Name {
-    if parameter.contains('.') && !parameter.starts_with("pgaudit.") { WITHHELD.into() } else { value }
+    if may_be_secret(parameter) { WITHHELD.into() } else { value }
 }
 
 pub fn drop_roles(cursor: &mut Cursor<'_>) -> Result<Change> {

@@ -50,6 +50,10 @@ impl<'a> Budget<'a> {
         Self { cancel, deadline, steps: Cell::new(STEPS_PER_LOOK), passing: Cell::new(0), kept: Cell::new(0) }
     }
 
+    pub fn end_by(&mut self, deadline: Instant) {
+        self.deadline = self.deadline.min(deadline);
+    }
+
     /// Counts work, in steps of about one row.
     pub fn spend(&self, steps: usize) -> Result<()> {
         if self.steps.replace(self.steps.get() + steps) < STEPS_PER_LOOK {

@@ -17,6 +17,7 @@ mod run;
 
 use std::fmt::Display;
 use std::sync::atomic::AtomicBool;
+use std::time::Instant;
 
 use sqlparser::ast::Query;
 
@@ -63,10 +64,16 @@ pub fn prepare(context: &Context<'_>, query: &Query, declared: &[u32]) -> Result
 
 impl Prepared {
     pub fn run(&self, context: &Context<'_>, arguments: &[Datum]) -> Result<Output> {
+        self.run_until(context, arguments, None)
+    }
+
+    /// Gives up at the deadline, if that comes before the usual one.
+    pub fn run_until(&self, context: &Context<'_>, arguments: &[Datum], deadline: Option<Instant>) -> Result<Output> {
         if arguments.len() < self.parameters.len() {
             return Err(no_parameter(arguments.len() + 1));
         }
-        let env = env::Env::new(context, self.program.reads_the_past);
+        let mut env = env::Env::new(context, self.program.reads_the_past);
+        deadline.into_iter().for_each(|deadline| env.budget.end_by(deadline));
         // A `regclass` or the like arrives as a name or a number, which only the catalog can complete.
         let complete = |(argument, &to): (&Datum, &Type)| cast::complete(&env, argument.clone(), to);
         let arguments = arguments.iter().zip(&self.parameters).map(complete).collect::<Result<_>>()?;

@@ -1,5 +1,8 @@
 //! Transaction blocks and savepoints, and the settings that roll back with them.
 
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
 use super::settings::{self, TRANSACTION_READ_ONLY, Update};
 use super::{Session, Status};
 use crate::actors::{Caller, Operation, Savepoint, Step, Transaction};
@@ -28,6 +31,8 @@ pub(super) struct Block {
     savepoints: Vec<(Name, Savepoint, [SessionState; 2])>,
     /// How many queries its client has seen the answer to.
     pub readings: usize,
+    /// When COMMIT must have run them again. The first that it runs sets this.
+    pub rereading_ends: Arc<OnceLock<Instant>>,
 }
 
 fn no_transaction(what: &str) -> Error {
@@ -66,8 +71,16 @@ impl Session {
         if self.block.is_none() {
             let (transaction, is_read_only) = (Transaction::begin(&self.store.now()?), self.is_read_only());
             let (before, lasting) = (self.state.clone(), self.state.clone());
-            self.block =
-                Some(Block { transaction, opener, is_failed: false, before, lasting, savepoints: vec![], readings: 0 });
+            self.block = Some(Block {
+                transaction,
+                opener,
+                is_failed: false,
+                before,
+                lasting,
+                savepoints: vec![],
+                readings: 0,
+                rereading_ends: Arc::default(),
+            });
             self.state.settings.extend(is_read_only.then(|| (Name::from(TRANSACTION_READ_ONLY), Name::from("on"))));
         }
         Ok(())

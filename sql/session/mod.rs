@@ -318,9 +318,11 @@ impl Session {
     }
 }
 
-/// A statement without its comments and with its strings blanked, since either may hold a password.
+/// A statement without its comments and with its strings and secret settings blanked, since any may hold a password.
 pub fn masked(sql: &str) -> String {
-    masked_where(sql, |token| token.kind == Kind::Text)
+    let tokens: Vec<_> = Lexer::new(sql, 0).map_while(Result::ok).collect();
+    let values = super::postgres::control::secret_values(Cursor::new(sql, &tokens));
+    masked_where(sql, |token| token.kind == Kind::Text || values.contains(&token.at))
 }
 
 /// A statement without its comments, and with the tokens blanked that `is_secret` picks as it is shown each in turn.

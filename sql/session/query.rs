@@ -3,6 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
 
 use sqlparser::ast::Statement;
 
@@ -19,8 +20,11 @@ use crate::sql::{ast, audit, parameters, postgres};
 
 /// Beyond this many queries in a transaction, any concurrent commit counts as having changed their answers.
 const MOST_READINGS: usize = 256;
+/// COMMIT runs them again while every other change waits, revokes included, so together they get only this long.
+const LONGEST_REREADING: Duration = Duration::from_secs(1);
 
-type Reading = Arc<dyn Fn(&Scope<'_>, &Archive, &AtomicBool) -> Result<Rows> + Send + Sync>;
+/// It is told when to give up.
+type Reading = Arc<dyn Fn(&Scope<'_>, &Archive, Instant) -> Result<Rows> + Send + Sync>;
 
 fn text_fields(usage: &Usage) -> Option<Vec<Field>> {
     usage.columns.as_ref().map(|names| names.iter().map(|name| Field::new(name, Type::TEXT)).collect())
@@ -59,11 +63,12 @@ impl Session {
     }
 
     pub(super) fn list(&mut self, Listing { tag, fields, list }: Listing) -> Result<Reply> {
-        let read: Reading =
-            Arc::new(move |scope, archive, _| Ok(Rows { fields: fields.clone(), rows: list(scope, archive)? }));
-        let (archive, cancel) = (self.store.archive().clone(), self.cancel.clone());
-        let rows = self.with_scope(|scope| read(scope, &archive, &cancel))?;
-        self.note_reading(&rows, read);
+        let archive = self.store.archive().clone();
+        let read = move |scope: &Scope<'_>, archive: &Archive| {
+            list(scope, archive).map(|rows| Rows { fields: fields.clone(), rows })
+        };
+        let rows = self.with_scope(|scope| read(scope, &archive))?;
+        self.note_reading(&rows, Arc::new(move |scope, archive, _| read(scope, archive)));
         Ok(if tag == "SELECT" { selected(rows) } else { Reply { tag: tag.into(), rows: Some(rows) } })
     }
 
@@ -100,7 +105,8 @@ impl Session {
         if usage.writes() {
             self.require_writable(usage.tag.split(' ').next().unwrap_or_default())?;
         }
-        self.with_scope(|scope| usage.authorise(scope))?;
+        let unrun = self.with_scope(|scope| usage.authorise(scope).map(|()| usage.unrun_changes(scope)))?;
+        self.notices.extend(unrun);
         let Statement::Query(query) = &statement else { return Ok(no_rows(&usage)) };
         if usage.touches_user_objects() {
             return Ok(no_rows(&usage));
@@ -114,10 +120,9 @@ impl Session {
         })?;
         self.note_reading(
             &output.rows,
-            Arc::new(move |scope, archive, cancel| {
-                prepared
-                    .run(&select::Context { scope: scope.clone(), archive, cancel }, &parameters)
-                    .map(|output| output.rows)
+            Arc::new(move |scope, archive, deadline| {
+                let context = select::Context { scope: scope.clone(), archive, cancel: &AtomicBool::new(false) };
+                prepared.run_until(&context, &parameters, Some(deadline)).map(|output| output.rows)
             }),
         );
         *effects = output.effects;
@@ -184,11 +189,16 @@ impl Session {
         let (head, at) = (block.transaction.catalog().position().head, block.transaction.at());
         let (hasher, is_kept) = (RandomState::new(), block.readings <= MOST_READINGS);
         let (seen, state, archive) = (hasher.hash_one(&rows.rows), self.state.clone(), self.archive.clone());
+        let ends = block.rereading_ends.clone();
         let operation = Operation::later(move |situation| {
             let reads_the_same = || {
                 let Some(archive) = archive.load_full() else { return Ok(false) };
-                let rows = read(&Scope::new(situation.catalog, at, &state)?, &archive, &AtomicBool::new(false))?;
-                Ok::<_, Error>(hasher.hash_one(&rows.rows) == seen)
+                let deadline = *ends.get_or_init(|| Instant::now() + LONGEST_REREADING);
+                let rows = read(&Scope::new(situation.catalog, at, &state)?, &archive, deadline);
+                if Instant::now() > deadline {
+                    return Err(Error::new(Code::CONFLICT, "its queries take too long to run again"));
+                }
+                Ok(hasher.hash_one(&rows?.rows) == seen)
             };
             if situation.catalog.position().head == head || (is_kept && reads_the_same()?) {
                 return Ok(vec![]);

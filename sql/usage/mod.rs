@@ -30,10 +30,14 @@ pub use self::view::{ViewDefinition, authorise_refresh, body_links, define_view}
 use super::rows::Type;
 use super::scope::Scope;
 use super::system::BUILTIN_TYPES;
-use crate::events::{Code, Error, Name, Result, TypeName, TypeRef};
+use crate::events::property::RUNS_DDL;
+use crate::events::{Code, Error, Name, Notice, Result, TypeName, TypeRef};
 
 /// The protocol counts them in 16 bits.
 const MOST_PARAMETERS: usize = 65_535;
+
+/// Marks the notice that a routine was called whose body may change access.
+pub const NOT_RUN: Code = Code::new(b"01X01");
 
 #[derive(Debug)]
 pub struct Usage {
@@ -104,6 +108,16 @@ impl Usage {
     /// Whether a READ ONLY transaction refuses it.
     pub fn writes(&self) -> bool {
         self.needs.writes
+    }
+
+    /// A notice for each routine that it calls and whose body may change access, since no body is run.
+    pub fn unrun_changes(&self, scope: &Scope<'_>) -> Vec<Notice> {
+        let changes = |id: &&_| scope.catalog.object(**id).is_ok_and(|routine| routine.properties.has(RUNS_DDL));
+        let notice = |&id| {
+            let message = format!("{} may change access, and its body is not run", scope.catalog.describe(id));
+            Notice { code: NOT_RUN, ..Notice::remark(message) }
+        };
+        self.needs.routines.iter().filter(changes).map(notice).collect()
     }
 
     /// Also for a query that touches no user's object, since a built-in function may be closed to the user.

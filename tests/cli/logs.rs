@@ -268,9 +268,12 @@ fn a_transaction_waits_for_the_next_file_without_its_secrets() {
          1 CREATE FOREIGN DATA WRAPPER far OPTIONS (secret 'hunter3')
          1 ALTER ROLE dee SET app.key = 'hunter4'
          1 CREATE FUNCTION f() RETURNS text LANGUAGE sql AS $$ SELECT 'hunter5' $$
+         1 ALTER ROLE dee SET app.word TO hunter6, hunter7
+         1 ALTER DATABASE postgres SET \"app.key\" TO 'hunter8'
+         1 CREATE FUNCTION g() RETURNS int LANGUAGE sql SET app.word = hunter9 AS 'SELECT 1'
          1 GRANT SELECT ON t TO dee",
     );
-    assert!(sandbox.ok("import a.log").contains("5 awaiting a COMMIT"));
+    assert!(sandbox.ok("import a.log").contains("8 awaiting a COMMIT"));
     assert_eq!(sandbox.run("check dee SELECT t").status, 2);
     sandbox.write("b.log", log_from(60, "1 COMMIT"));
     sandbox.ok("import b.log");
@@ -333,4 +336,16 @@ fn transaction_ids_show_what_an_error_undid_where_no_begin_is_logged() {
     sandbox.write("a.log", records.map(line).concat());
     sandbox.ok("import a.log");
     assert_eq!(held(&sandbox), ["SELECT public.t"]);
+}
+
+#[test]
+fn undoing_a_statement_leaves_the_settings_that_later_sessions_start_with() {
+    let sandbox = with_log("1 ALTER ROLE ann SET search_path = hr\n1 GRANT SELECT ON t TO bob");
+    sandbox.ok("import a.log");
+    let rest = "1 ERROR:  tuple concurrently updated
+                1 STATEMENT:  GRANT SELECT ON t TO bob
+                2 GRANT INSERT ON t TO bob";
+    sandbox.write("b.log", log_from(2, rest));
+    sandbox.ok("import b.log");
+    assert_eq!(held(&sandbox), ["INSERT hr.t"]);
 }

@@ -98,7 +98,7 @@ pub fn scoped_facts(pairing: &Pairing<'_>) -> Vec<Operation> {
         Some(((pairing.principal(id), database, name.clone()), value.clone()))
     });
     // A copy's source is the target itself, whose settings stay with the template.
-    let new: BTreeMap<_, _> = new.filter(|_| pairing.cause == Cause::Dump).collect();
+    let new: BTreeMap<_, _> = new.filter(|_| pairing.cause != Cause::Template).collect();
     let old = target.settings().map(|(id, database, name, value)| ((id, database, name.clone()), value.clone()));
     let old = old.filter(|(key, _)| is_covered(key.0, key.1) || new.contains_key(key)).collect();
     let settings = changes(&old, &new).into_iter();

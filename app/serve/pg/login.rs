@@ -56,6 +56,8 @@ pub async fn log_in(
     let mut take =
         |key| parameters.remove(key).filter(|value| !value.is_empty()).map(|value| clip(&value, limit).to_owned());
     let user = take("user").ok_or_else(|| Error::new(REFUSED, "the startup message names no user"))?;
+    // Or each spelling of a name would get its own made-up salt, and its own count of failures.
+    let user = door.store.now()?.catalog.folded(&user).into_owned();
     let database = take("database");
     if take("replication").is_some_and(|value| !["false", "off", "no", "0"].contains(&&*value)) {
         return Err(Error::new(Code::NOT_SUPPORTED, "replication connections are not supported"));

@@ -7,7 +7,7 @@ use crate::sql::lexer::{Kind, Lexer, Token, tokenize};
 pub const NO_ONES_PASSWORD: &str = "'SCRAM-SHA-256$4096:AAAAAAAAAAAAAAAAAAAAAA==$\
     AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=:AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA='";
 
-/// The statement with the strings replaced for which `replace` gives another, and without its comments.
+/// The statement with the tokens replaced for which `replace` gives another, and without its comments.
 fn rewritten<'r>(cursor: Cursor<'_>, replace: impl Fn(&[Token<'_>], &[Token<'_>]) -> Option<&'r str>) -> String {
     let (tokens, mut text) = (cursor.tokens(), String::new());
     let start = tokens.first().map_or(0, |first| first.at);
@@ -15,7 +15,7 @@ fn rewritten<'r>(cursor: Cursor<'_>, replace: impl Fn(&[Token<'_>], &[Token<'_>]
         let (before, rest) = tokens.split_at(at);
         let blanks = before.last().map_or("", |last| &cursor.source()[last.end() - start..token.at - start]);
         text += if blanks.trim().is_empty() { blanks } else { " " };
-        text += (token.kind == Kind::Text).then(|| replace(before, rest)).flatten().unwrap_or(token.raw);
+        text += replace(before, rest).unwrap_or(token.raw);
     }
     text
 }
@@ -25,7 +25,9 @@ fn follows(before: &[Token<'_>], words: &str) -> bool {
 }
 
 pub fn without_password(cursor: Cursor<'_>) -> String {
-    rewritten(cursor, |before, rest| (follows(before, "password") && rest[0].raw != "''").then_some(NO_ONES_PASSWORD))
+    rewritten(cursor, |before, rest| {
+        (rest[0].kind == Kind::Text && follows(before, "password") && rest[0].raw != "''").then_some(NO_ONES_PASSWORD)
+    })
 }
 
 /// For a statement that must wait in the store for its COMMIT. It keeps only strings that the journal would hold.
@@ -35,8 +37,8 @@ pub fn without_strings(sql: &str) -> String {
     let is_kept_whole = ["create policy", "alter policy", "comment on schema"].iter().any(|words| cursor.is(words));
     let stores_setting = ["alter role", "alter user", "alter database"].iter().any(|words| cursor.is(words))
         && cursor.contains("set")
-        && !cursor.contains(".")
         && !cursor.is("alter user mapping");
+    let secrets = crate::sql::postgres::control::secret_values(cursor);
     rewritten(cursor, |before, rest| {
         let is_option = |name: &str| matches!(before, [.., option, equals] if option.is(name) && equals.is("="));
         let is_needed = rest[0].raw == NO_ONES_PASSWORD
@@ -48,7 +50,8 @@ pub fn without_strings(sql: &str) -> String {
             follows(before, "as") && rest[0].value().is_ok_and(|body| crate::sql::postgres::may_change_access(&body))
         };
         match () {
-            () if is_kept_whole || stores_setting || is_needed => None,
+            () if secrets.contains(&rest[0].at) => Some("''"),
+            () if rest[0].kind != Kind::Text || is_kept_whole || stores_setting || is_needed => None,
             // All that is kept of a routine's body is whether it may change access.
             () if changes_access() => Some("'EXECUTE withheld'"),
             () => Some("''"),

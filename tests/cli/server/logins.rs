@@ -183,3 +183,15 @@ fn logins_without_passwords_are_refused_off_loopback_before_anything_is_bound() 
     assert!(!sandbox.path("grantlog.store").exists());
     assert!(refusal("--profile xtdb").starts_with("error: xtdb has no password"));
 }
+
+#[test]
+fn where_names_are_folded_an_unknown_one_has_one_salt_in_any_letter_case() {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox, "--profile cockroach");
+    let [lower, upper] = ["eve", "EVE"].map(|name| {
+        let mut raw = Raw::new(&server);
+        raw.proof(&["user", name], "guess", None);
+        String::from_utf8(raw.challenge.clone()).unwrap().split_once(",s=").unwrap().1.to_owned()
+    });
+    assert_eq!(lower, upper);
+}
