@@ -229,7 +229,8 @@ impl<'a> Writer<'a> {
                 each.collect::<Vec<_>>().join("; ")
             }
         };
-        self.say("defaults changed", format!("a new {} gives {given}", scope.family));
+        let whose = if self.entry.principals.first() == Some(&PrincipalId::PUBLIC) { " of any role" } else { "" };
+        self.say("defaults changed", format!("a new {}{whose} gives {given}", scope.family));
     }
 
     fn object(&mut self, id: ObjectId, event: &ObjectEvent) {

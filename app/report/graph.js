@@ -95,7 +95,7 @@ function drawGraph(model, shown, focus, choose) {
   const boxes = [...nodes].map(([principal, { rank, y }]) => {
     const { name, login } = model.data.principals[principal];
     const members = new Set(model.down[principal].map((held) => held[0])).size;
-    const sort = model.isSuperuser(principal) ? "superuser" : login ? "login" : "role";
+    const sort = model.ranksAsSuperuser(principal) ? "superuser" : login ? "login" : "role";
     const label = `${sort} ${name}${members ? `, ${counted(members, "member")}` : ""}`;
     const attributes = {
       class: `node ${sort}`,

@@ -42,7 +42,8 @@ function drawMatrix(model, rows, columns, only) {
   const { targets, principals } = model.data;
   const headings = columns.map((principal) => {
     const { name, login, obstacles = [] } = principals[principal];
-    const sort = principal === PUBLIC ? "public" : model.isSuperuser(principal) ? "superuser" : login ? "login" : "role";
+    const rank = model.ranksAsSuperuser(principal) ? "superuser" : login ? "login" : "role";
+    const sort = principal === PUBLIC ? "public" : rank;
     const title = [name, ...(sort === "superuser" ? [sort] : []), ...obstacles].join("; ");
     return el("th", { scope: "col", class: sort, title }, [el("span", {}, [clipped(harmless(name), 64)])]);
   });

@@ -3,11 +3,11 @@
 
 /**
  * @typedef {{name: string, family: string, privileges: number[], writes: number[], is_database: boolean}} Kind
- * @typedef {{name: string, unlisted?: true, login?: true, bypassrls?: true, superuser?: number,
+ * @typedef {{name: string, unlisted?: true, login?: true, bypassrls?: true, superuser?: number, admin?: true,
  *   obstacles?: string[]}} Principal
  * @typedef {[member: number, role: number, options: string, words: string, origin: number,
  *   database: ?string]} Membership
- * @typedef {[holder: number, privilege: ?number, words: string, origin: number]} Ground
+ * @typedef {[holder: number, privilege: ?number, words: string, origin: number, isOwn?: true]} Ground
  * @typedef {{by: string, when: ?string, seq: ?number, cause: string}} Provenance
  * @typedef {[name: string, command: string, restrictive: boolean, subjects: number[]]} Policy
  * @typedef {{name: string, kind: number, database: ?string, grounds: number[], owner: ?[number, number],
@@ -101,6 +101,14 @@ class Model {
   }
 
   /**
+   * Whether it is a superuser by its own attribute or by membership. The latter's access lies in the targets' grounds.
+   * @param {number} principal
+   */
+  ranksAsSuperuser(principal) {
+    return this.isSuperuser(principal) || this.data.principals[principal].admin === true;
+  }
+
+  /**
    * The memberships through which a principal inherits, in the target's database.
    * @param {number} member
    * @param {number} target
@@ -130,7 +138,8 @@ class Model {
   grounds(principal, target, privilege) {
     const roles = this.roles(principal, target);
     const all = this.data.targets[target].grounds.map((ground) => this.data.grounds[ground]);
-    return all.filter((ground) => roles.has(ground[0]) && (privilege === undefined || ground[1] === privilege));
+    const counts = (/** @type {Ground} */ ground) => (ground[4] ? ground[0] === principal : roles.has(ground[0]));
+    return all.filter((ground) => counts(ground) && (privilege === undefined || ground[1] === privilege));
   }
 
   /**

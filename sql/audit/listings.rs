@@ -163,7 +163,8 @@ impl Located {
                 rows.push(holder);
             }
         }
-        if is_public {
+        // Nobody seeks a way round to a privilege that takes away.
+        if is_public || catalog.vocabulary().barring.contains(privilege) {
             return Ok(rows);
         }
 

@@ -220,7 +220,9 @@ impl<'a> Search<'a, '_> {
     fn objects(&self) -> Vec<&'a Object> {
         let system = self.catalog.object(ObjectId::SYSTEM).ok();
         let Some((last, above)) = self.name.path.split_last() else { return system.into_iter().collect() };
-        let is_named = |system: &&Object| self.name.kind.is_none() && above.is_empty() && system.name == *last;
+        let is_named = |system: &&Object| {
+            self.name.kind.as_ref().is_none_or(|kind| *kind == system.name) && above.is_empty() && system.name == *last
+        };
         let mut found = Vec::from_iter(system.filter(is_named));
         let mut searched = vec![];
         for kind in self.kinds().filter(|kind| self.is_asked(kind)) {

@@ -37,11 +37,20 @@ pub fn create(cursor: &mut Cursor<'_>) -> Result<Change> {
         "type" if !cursor.contains("as enum") && !cursor.contains("as (") => {
             Err(unsupported("a type that is neither an enum nor a composite"))
         }
+        "type" if !replaces && cursor.eat("if not exists") => create_type_unless_there(cursor),
         _ => {
             cursor.rest();
             as_postgres(&whole)
         }
     }
+}
+
+fn create_type_unless_there(cursor: &mut Cursor<'_>) -> Result<Change> {
+    let (path, create) = ({ *cursor }.path()?, as_postgres(&format!("CREATE TYPE {}", cursor.rest().source()))?);
+    Ok(Change::new("CREATE TYPE", move |cx| {
+        let new = NewObject::new("type", cx.creation_schema(&path)?.id, cx.qualify(&path)?.1.clone());
+        cx.prepare(&new, true)?.map_or_else(|| (create.plan)(cx), Ok)
+    }))
 }
 
 fn create_database(cursor: &mut Cursor<'_>) -> Result<Change> {

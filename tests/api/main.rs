@@ -1,6 +1,7 @@
 //! The library through its public API alone, as a host uses it.
 
 mod checking;
+mod cockroach;
 #[cfg(feature = "tower")]
 mod guard;
 mod profiles;

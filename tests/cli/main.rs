@@ -2,6 +2,7 @@
 
 mod audit;
 mod batch;
+mod cockroach;
 mod dumps;
 mod history;
 mod host;

@@ -34,7 +34,9 @@ fn cells_of_page(data: &Value) -> BTreeSet<Cell> {
                 roles.push(held[1].clone());
             }
             let grounds = list(&target["grounds"]).iter().map(|ground| at(&data["grounds"], ground));
-            let given: Vec<_> = grounds.filter(|ground| roles.contains(&ground[0])).map(|ground| &ground[1]).collect();
+            let counts =
+                |ground: &&Value| if ground[4] == true { ground[0] == place } else { roles.contains(&ground[0]) };
+            let given: Vec<_> = grounds.filter(counts).map(|ground| &ground[1]).collect();
             let kind = at(&data["kinds"], &target["kind"]);
             for privilege in list(&kind["privileges"]) {
                 if !principal["superuser"].is_null() || given.contains(&privilege) {

@@ -1,6 +1,6 @@
 """Opens reports in headless Chromium, and compares what they show with what the command line says.
 
-usage: browser.py GRANTLOG DIR, where DIR holds the stores hostile, real, pairs and large, and large.csv
+usage: browser.py GRANTLOG DIR, where DIR holds the stores hostile, real, pairs, cockroach and large, and large.csv
 """
 
 import csv
@@ -214,6 +214,8 @@ def main() -> None:
             is_narrowed(page)
         with report(browser, "pairs") as page:
             lists_memberships(page)
+        with report(browser, "cockroach") as page:
+            agrees_with_the_command_line(page, "cockroach")
         with report(browser, "large") as page:
             stays_small(page)
 

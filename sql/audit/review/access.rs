@@ -85,6 +85,9 @@ struct PrincipalRow {
     /// The ground.
     #[serde(skip_serializing_if = "is_default")]
     superuser: Option<Index>,
+    /// A superuser by membership, whose grounds are on each target.
+    #[serde(skip_serializing_if = "is_default")]
+    admin: bool,
     /// Those that apply whatever the object.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     obstacles: Vec<String>,
@@ -94,9 +97,9 @@ struct PrincipalRow {
 #[derive(Serialize)]
 struct MembershipRow(Index, Index, String, String, Index, Option<Name>);
 
-/// Holder, privilege, words and origin.
+/// Holder, privilege, words, origin, and whether it is the holder's alone, so that no member inherits it.
 #[derive(PartialEq, Eq, Hash, Serialize)]
-struct GroundRow(Index, Option<Index>, String, Index);
+struct GroundRow(Index, Option<Index>, String, Index, #[serde(skip_serializing_if = "is_default")] bool);
 
 #[derive(PartialEq, Eq, Hash, Serialize)]
 struct OriginRow {
@@ -177,7 +180,7 @@ impl Access {
     }
 
     pub(super) fn superusers(&self) -> usize {
-        self.principals.iter().filter(|row| !row.unlisted && row.superuser.is_some()).count()
+        self.principals.iter().filter(|row| !row.unlisted && (row.admin || row.superuser.is_some())).count()
     }
 
     pub(super) fn objects(&self) -> usize {
@@ -239,7 +242,8 @@ impl Builder<'_> {
     fn ground(&mut self, ground: Ground, privilege: Option<Privilege>, words: String) -> Result<Index> {
         let privilege = privilege.map(|privilege| self.privileges[&privilege]);
         let (holder, origin) = (self.place_of(ground.holder())?, self.origin(ground.stamp())?);
-        Ok(self.access.grounds.add(GroundRow(holder, privilege, words, origin)))
+        let is_own = matches!(ground, Ground::Attribute { .. });
+        Ok(self.access.grounds.add(GroundRow(holder, privilege, words, origin, is_own)))
     }
 
     fn principal(&mut self, principal: &Principal, filter: &Filter) -> Result<()> {
@@ -259,6 +263,7 @@ impl Builder<'_> {
             unlisted: !filter.admits(catalog, self.at, principal) || is_unused(),
             login: catalog.can_log_in(principal, self.at),
             bypassrls: has(BYPASSRLS),
+            admin: rights.is_superuser && superuser.is_none(),
             superuser: superuser.transpose()?,
             obstacles: rights.obstacles(system.into()).iter().map(|found| wording::obstacle(catalog, found)).collect(),
         };
@@ -313,7 +318,12 @@ impl Builder<'_> {
             row.barriers.push((wording::obstacle(catalog, &barrier), key));
         }
         for privilege in kind.valid_for(target.column.is_some()).iter() {
-            for ground in catalog.grounds_in_force(privilege, target, self.at) {
+            let mut grounds = catalog.grounds_in_force(privilege, target, self.at);
+            for principal in catalog.principals().filter(|_| object.id == ObjectId::SYSTEM) {
+                let own = catalog.rights(principal.id, self.at, None)?.own_grounds(privilege, target);
+                grounds.extend(own.filter(|ground| matches!(ground, Ground::Attribute { .. })));
+            }
+            for ground in grounds {
                 let (_, words) = catalog.describe_ground(ground, privilege, target);
                 row.grounds.push(self.ground(ground, Some(privilege), words)?);
             }
@@ -334,7 +344,10 @@ impl Builder<'_> {
             || catalog.database_of(object.id).is_some_and(|database| database.properties.has(TEMPLATE))
             || object.properties.has(BUILTIN)
             || catalog.kind(object).gate.is_none();
+        // Attributes may give privileges on the system that are in no ACL.
+        let has_others = object.id == ObjectId::SYSTEM && !catalog.vocabulary().by_attribute.is_empty();
         comes_with_it
+            && !has_others
             && (object.id == ObjectId::SYSTEM || catalog.profile().objects.iter().any(is_stock))
             && object.acl.iter().all(|(key, item)| {
                 Some(key.grantee) == object.owner

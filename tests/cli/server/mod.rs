@@ -1,5 +1,6 @@
 //! Tests of `serve`. Each starts a server of its own, on a loopback port that the system picks.
 
+mod cockroach;
 mod commands;
 mod doors;
 mod logins;

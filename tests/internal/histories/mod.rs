@@ -1,5 +1,6 @@
 //! Seeded random histories over a small world, on a clock that the test moves.
 
+mod cockroach;
 mod host;
 pub mod postgres;
 pub mod questdb;
@@ -74,7 +75,7 @@ pub struct World {
 }
 
 /// Every property is tested in each of these.
-pub const WORLDS: &[World] = &[host::WORLD, postgres::WORLD, questdb::WORLD];
+pub const WORLDS: &[World] = &[cockroach::WORLD, host::WORLD, postgres::WORLD, questdb::WORLD];
 
 impl World {
     /// A new store in memory that tells the time by the clock.
