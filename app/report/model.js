@@ -295,7 +295,7 @@ class Model {
       const who = owner[0] === principal ? "owns it" : `belongs to its owner ${this.name(owner[0])}`;
       found.push(this.step(`${who}, and so can grant it at will`, owner[1]));
     }
-    if (this.isSuperuser(principal)) return found;
+    if (this.ranksAsSuperuser(principal)) return found;
     const columns = (this.columns.get(target) ?? []).filter((column) =>
       this.grounds(principal, column, privilege).some((ground) => isPublic === (ground[0] === PUBLIC)),
     );
@@ -323,13 +323,13 @@ class Model {
     const [found, own] = [this.directWays(principal, privilege, target), this.roles(principal, target)];
     /** @type {(role: number) => Step | undefined} */
     const gain = (role) => {
-      if (this.isSuperuser(role)) return this.step("is a superuser");
+      if (this.ranksAsSuperuser(role)) return this.step("is a superuser");
       if (own.has(role)) return undefined;
       if (this.grounds(role, target, privilege).some((ground) => ground[0] !== PUBLIC)) return this.step("holds it");
       return this.directWays(role, privilege, target)[0];
     };
     /** @type {Map<number, [held: Membership, byAdmin: boolean][]>} */
-    const reached = new Map(this.isSuperuser(principal) ? [] : [[principal, []]]);
+    const reached = new Map(this.ranksAsSuperuser(principal) ? [] : [[principal, []]]);
     for (const [acting, steps] of reached) {
       const gained = gain(acting);
       if (gained) {
