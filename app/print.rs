@@ -14,6 +14,8 @@ use crate::sql::rows::{Datum, Rows};
 const ROWS_PER_PAGE: usize = 10_000;
 /// A cell that is wider than this runs over, so that it does not push every other row apart.
 const WIDEST_COLUMN: usize = 56;
+/// Unless most of its column are as wide, as the spans between two dumps are.
+const WIDEST_USUAL: usize = 68;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Format {
@@ -75,10 +77,11 @@ impl Printer {
     }
 
     fn table(&mut self, console: &mut Console<'_>, rows: &[Vec<String>]) -> Result<()> {
-        for row in rows {
-            for (width, cell) in self.widths.iter_mut().zip(row) {
-                *width = Some(harmless(cell).width()).filter(|wide| *wide <= WIDEST_COLUMN).unwrap_or(0).max(*width);
-            }
+        for (at, width) in self.widths.iter_mut().enumerate() {
+            let mut cells: Vec<_> = rows.iter().filter_map(|row| Some(harmless(row.get(at)?).width())).collect();
+            cells.sort_unstable();
+            let usual = cells.get(cells.len() / 2).map_or(0, |usual| *usual.min(&WIDEST_USUAL));
+            *width = cells.into_iter().rfind(|wide| *wide <= WIDEST_COLUMN.max(usual)).unwrap_or(0).max(*width);
         }
         for row in rows {
             let (mut line, mut start) = (String::new(), 0usize);

@@ -2,6 +2,7 @@
 
 use super::{Catalog, Stamp, Target, quote};
 use crate::events::profile::Grantors;
+use crate::events::property::ACL_UNKNOWN;
 use crate::events::{
     Cause, Change, ColumnId, Commit, DefaultGrant, DefaultsScope, Event, FirstGrant, GrantKey, Header, Link, LinkKind,
     MemberOptions, Name, ObjectEvent, ObjectId, PrincipalEvent, PrincipalId, Record, Result, Seq, Site, Source,
@@ -260,6 +261,10 @@ impl<'a> Writer<'a> {
                 let detail = format!("those to and by {}", self.mention(*from));
                 self.to(*to);
                 self.say("grants handed over", detail);
+            }
+            ObjectEvent::PropertySet { name, value } if **name == *ACL_UNKNOWN => {
+                let state = if value.is_some() { "were not shown" } else { "are now known" };
+                self.say("altered", format!("its first owner and grants {state}"));
             }
             ObjectEvent::PropertySet { name, value } => self.say("altered", setting(name, value.as_ref())),
             ObjectEvent::ColumnSet(column) => match catalog.object(id).ok().and_then(|object| object.column(column.id))

@@ -289,6 +289,15 @@ pub struct SystemRelation {
 }
 
 impl SystemRelation {
+    /// What PUBLIC starts with. An UPDATE of `pg_settings` is a SET.
+    pub fn for_public(self) -> &'static [&'static str] {
+        match (self.is_open, self.name) {
+            (false, _) => &[],
+            (true, "pg_settings") => &["SELECT", "UPDATE"],
+            (true, _) => &["SELECT"],
+        }
+    }
+
     pub fn lists_roles(self) -> bool {
         ["pg_roles", "pg_auth_members", "pg_user", "pg_group"].contains(&self.name)
     }

@@ -5,12 +5,14 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::options::At;
-use super::{Context, batch, principal_name};
+use super::{Context, batch, principal_name, privilege_among};
 use crate::app::Status;
 use crate::app::console::Console;
 use crate::app::print::{Format, Printer};
 use crate::events::Result;
 use crate::sql::audit::{Line, Question, Tabular};
+
+const ORDER: &str = "PRINCIPAL PRIVILEGE OBJECT";
 
 /// Say whether a principal holds a privilege: allowed (exit 0) or denied (exit 1)
 #[derive(Debug, Args)]
@@ -47,9 +49,9 @@ impl Check {
         }
         let [principal, privilege, object] =
             [&self.principal, &self.privilege, &self.object].map(|given| given.as_deref().unwrap_or_default());
+        let asked = privilege_among(&inquiry, privilege, &[principal, object], ORDER)?;
         let (principal, name) = (principal_name(&inquiry, principal), inquiry.object_name(object)?);
-        let answer =
-            inquiry.check(&Question { principal, privilege: inquiry.privilege(privilege)?, object: &name, when })?;
+        let answer = inquiry.check(&Question { principal, privilege: asked, object: &name, when })?;
         let word = if answer.value { "allowed" } else { "denied" };
         match context.global.format() {
             Format::Table => console.say(word)?,
@@ -83,7 +85,7 @@ impl Why {
         let inquiry = context.inquiry()?;
         let why = inquiry.why(&Question {
             principal: principal_name(&inquiry, &self.principal),
-            privilege: inquiry.privilege(&self.privilege)?,
+            privilege: privilege_among(&inquiry, &self.privilege, &[&self.principal, &self.object], ORDER)?,
             object: &inquiry.object_name(&self.object)?,
             when: self.at.when(&inquiry)?,
         })?;

@@ -49,7 +49,7 @@ impl Diff {
             };
             let planned = match rehearse_script(&mut session, &name, input, &mut report) {
                 Ok(planned) => planned,
-                Err(error) => return Ok(console.script_failed(&error)),
+                Err(error) => return Ok(console.script_failed(&context.with_other_databases(error))),
             };
             // The database is where the script starts. What it does to the others must not be hidden.
             inquiry.place.database = None;

@@ -32,7 +32,7 @@ impl Export {
         inquiry.require_auditor("export")?;
         let moment = inquiry.moment(self.at.when(&inquiry)?)?;
         let mut script = export(&moment, self.for_grantlog)?;
-        script.notes.extend(moment.catalog.gap_caveat());
+        script.notes.extend(inquiry.blind_spots(&moment)?);
         if console.is_terminal {
             script.value.lines().try_for_each(|line| console.say(line))?;
         } else {

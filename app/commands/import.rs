@@ -62,7 +62,7 @@ impl Import {
         if !now.catalog.rights(context.login()?, now.at, None)?.is_superuser {
             return Err(Error::new(Code::DENIED, "only a superuser can import"));
         }
-        if now.catalog.has_accounts() {
+        if now.catalog.has_accounts() || now.catalog.vocabulary().kind_named("table").is_err() {
             let message =
                 format!("the {} profile cannot take in a PostgreSQL server's roles", now.catalog.profile().name);
             return Err(

@@ -7,7 +7,8 @@ use clap::Args;
 use super::{Context, count};
 use crate::actors::Store;
 use crate::app::console::{Console, STDIN};
-use crate::events::{Change, Event, Head, Result, StoreEvent, Timestamp};
+use crate::events::property::ACL_UNKNOWN;
+use crate::events::{Change, Event, Head, ObjectEvent, Result, StoreEvent, Timestamp};
 use crate::sql::import::log::{FileSummary, LogOptions, LogSummary, Logs, start_of};
 use crate::sql::import::{Content, Input};
 use crate::sql::rows::Datum;
@@ -75,10 +76,13 @@ pub fn record(logs: Option<Logs<'_>>, console: &Console<'_>) -> Result<Option<Lo
     logs.map(|logs| logs.record(&console.steps("replaying"))).transpose()
 }
 
-/// Whether the commits after `head` do more than note how far logs were read, or that a dump bore them out.
+/// Whether the commits after `head` do more than note how far logs were read, or that a source bore out what was assumed.
 pub fn has_changes_after(head: Head, store: &Store) -> Result<bool> {
-    let is_note =
-        |event: &Event| matches!(event.change, Change::Store(StoreEvent::LogRead { .. } | StoreEvent::Settled { .. }));
+    let is_note = |event: &Event| match &event.change {
+        Change::Store(StoreEvent::LogRead { .. } | StoreEvent::Settled { .. }) => true,
+        Change::Object(_, ObjectEvent::PropertySet { name, value: None }) => **name == *ACL_UNKNOWN,
+        _ => false,
+    };
     for next in store.archive().history.commits(head, store.now()?.catalog.position().head.seq) {
         if !next?.0.events.iter().all(is_note) {
             return Ok(true);

@@ -82,7 +82,7 @@ impl Lint {
             count(all.len() as u64, "finding"),
             count(groups.len() as u64, "check")
         ));
-        moment.catalog.gap_caveat().iter().for_each(|note| console.note(note));
+        inquiry.blind_spots(&moment)?.iter().for_each(|note| console.note(note));
         Ok(Status::of(all.is_empty()))
     }
 }

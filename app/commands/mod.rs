@@ -30,8 +30,9 @@ use super::arguments::{Cli, Command, Global};
 use super::console::Console;
 use super::print::{Format, unguarded};
 use crate::actors::Store;
+use crate::events::property::TEMPLATE;
 use crate::events::{Code, Error, ObjectId, PrincipalId, Result};
-use crate::projections::Detail;
+use crate::projections::{Detail, Privilege};
 use crate::sql::audit::{Inquiry, Place};
 
 pub fn execute(cli: &Cli, store: &Store, console: &mut Console<'_>) -> Result<Status> {
@@ -89,6 +90,20 @@ impl<'a> Context<'a> {
         Ok(self.store.now()?.catalog.require_principal(name).map_err(|error| error.at("--as"))?.id)
     }
 
+    /// A script that misses a name may have been meant for another database.
+    pub fn with_other_databases(&self, error: Error) -> Error {
+        let is_missing = [Code::NO_SCHEMA, Code::NO_TABLE].contains(&error.code);
+        let is_open = is_missing && error.hint.is_none() && self.global.database.is_none();
+        let Some(now) = self.store.now().ok().filter(|_| is_open) else { return error };
+        let usual = &now.catalog.profile().database;
+        let others = now.catalog.databases().filter(|it| it.name != *usual && !it.properties.has(TEMPLATE));
+        match others.map(|database| &*database.name).collect::<Vec<_>>().join(", ") {
+            others if others.is_empty() => error,
+            others => error
+                .with_hint(format!("a script starts in database {usual}, unless --database names another: {others}")),
+        }
+    }
+
     /// The database that a session starts in.
     pub fn database(&self) -> Result<ObjectId> {
         let catalog = self.store.now()?.catalog;
@@ -96,9 +111,19 @@ impl<'a> Context<'a> {
     }
 }
 
-/// A name copied from our CSV may carry the mark that kept a spreadsheet from computing it.
+/// A name may be copied with its quotes from a message, or from our CSV with the mark that kept a spreadsheet from
+/// computing it.
 fn principal_name<'n>(inquiry: &Inquiry<'_>, given: &'n str) -> &'n str {
-    unguarded(given).filter(|_| inquiry.principals_ever_named(given).is_err()).unwrap_or(given)
+    let bare = unguarded(given).or_else(|| given.strip_prefix('"')?.strip_suffix('"'));
+    bare.filter(|_| inquiry.principals_ever_named(given).is_err()).unwrap_or(given)
+}
+
+/// `others` are the arguments beside it, and `order` is how they all go.
+fn privilege_among(inquiry: &Inquiry<'_>, given: &str, others: &[&str], order: &str) -> Result<Privilege> {
+    inquiry.privilege(given).map_err(|error| match others.iter().any(|other| inquiry.privilege(other).is_ok()) {
+        true => error.with_hint(format!("the order is {order}")),
+        false => error,
+    })
 }
 
 fn count(number: u64, noun: &str) -> String {

@@ -1,6 +1,6 @@
 //! `run`.
 
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read};
 use std::path::PathBuf;
 
 use clap::Args;
@@ -39,11 +39,16 @@ impl Run {
             run_script(&mut session, name, input, &mut |line, told| console.tell(format, name, line, &told))
         };
         let ran = self.inputs().iter().try_for_each(|path| {
-            let (name, mut input) = console.open(path)?;
-            run(&name, &mut input, console)
+            let (name, input) = console.open(path)?;
+            let mut input = BufReader::new(input);
+            let is_dump = input.fill_buf().is_ok_and(|start| start.starts_with(b"--\n-- PostgreSQL database "));
+            run(&name, &mut input, console).map_err(|error| match is_dump {
+                true => error.with_hint("a dump is for `grantlog import`; what ran before this line is committed"),
+                false => error,
+            })
         });
         let ran = ran.and_then(|()| self.commands.iter().try_for_each(|sql| run("-c", &mut sql.as_bytes(), console)));
-        Ok(ran.map_or_else(|error| console.script_failed(&error), |()| Status::Yes))
+        Ok(ran.map_or_else(|error| console.script_failed(&context.with_other_databases(error)), |()| Status::Yes))
     }
 }
 

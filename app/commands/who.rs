@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::options::{At, Narrowing};
-use super::{Context, count, principal_name};
+use super::{Context, count, principal_name, privilege_among};
 use crate::app::Status;
 use crate::app::console::Console;
 use crate::app::print::Format;
@@ -42,7 +42,8 @@ impl Who {
         if !filter.schemas.is_empty() {
             inquiry.place.schemas.splice(..0, filter.schemas.iter().cloned());
         }
-        let (privilege, object) = (inquiry.privilege(&self.privilege)?, inquiry.object_name(&self.object)?);
+        let privilege = privilege_among(&inquiry, &self.privilege, &[&self.object], "PRIVILEGE OBJECT")?;
+        let object = inquiry.object_name(&self.object)?;
         let notes = if let [from, to] = &self.between[..] {
             let period = [inquiry.when(from)?, inquiry.when(to)?];
             let answer = inquiry.who_between(privilege, &object, period, &filter, context.detail())?;

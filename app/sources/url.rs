@@ -25,6 +25,7 @@ pub fn is_url(source: &Path) -> bool {
         || text.starts_with("postgres:")
         || text.starts_with("postgresql:")
         || text.contains("password=")
+        || (text.contains(' ') && ["host=", "dbname="].iter().any(|key| text.contains(key)))
 }
 
 /// It has no `Debug`, so its password cannot slip into a log.

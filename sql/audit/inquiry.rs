@@ -193,7 +193,7 @@ impl<'a> Inquiry<'a> {
             return Ok(Ok(PrincipalId::PUBLIC));
         }
         let other = ever.iter().find_map(|&id| moment.catalog.principal(id).ok());
-        Ok(Err(self.absence(moment, &format!("role \"{name}\""), other.map(|other| format!("\"{}\"", other.name)))))
+        self.absence(moment, &format!("role \"{name}\""), other.map(|other| format!("\"{}\"", other.name))).map(Err)
     }
 
     pub fn object(&self, moment: &Moment, name: &ObjectName, privilege: Privilege) -> Result<Found<Located>> {
@@ -203,20 +203,47 @@ impl<'a> Inquiry<'a> {
         let ever = self.forgiving(ever_named(&self.now.catalog, &self.place, name, Some(privilege)))?;
         let other = ever.iter().find_map(|object| moment.catalog.object(object.id).ok());
         let other = other.filter(|object| name.column.is_none() || object.signature.is_some());
-        Ok(Err(self.absence(moment, &name.to_string(), other.map(|other| moment.catalog.spell(other)))))
+        self.absence(moment, &name.to_string(), other.map(|other| moment.catalog.spell(other))).map(Err)
     }
 
     fn forgiving<T>(&self, found: Result<Vec<T>>) -> Result<Vec<T>> {
         if self.forgives_unknown_names { Ok(found.unwrap_or_default()) } else { found }
     }
 
-    fn absence(&self, moment: &Moment, what: &str, other_name: Option<String>) -> String {
+    fn absence(&self, moment: &Moment, what: &str, other_name: Option<String>) -> Result<String> {
+        if let Some(unknown) = self.before_first_dump(moment)? {
+            return Ok(unknown);
+        }
         let (absent, called) = if moment.at == self.now.at {
             ("does not exist now".into(), "what had that name is now called")
         } else {
             (format!("did not exist at {}", moment.at), "what has or had that name was then called")
         };
-        format!("{what} {absent}{}", other_name.map(|other| format!("; {called} {other}")).unwrap_or_default())
+        Ok(format!("{what} {absent}{}", other_name.map(|other| format!("; {called} {other}")).unwrap_or_default()))
+    }
+
+    /// A store that begins with a dump is empty before it, but the cluster was not.
+    pub(super) fn before_first_dump(&self, moment: &Moment) -> Result<Option<String>> {
+        if moment.catalog.position().head.seq > 1 || self.now.catalog.position().head.seq == 1 {
+            return Ok(None);
+        }
+        self.with_header(2, |first| {
+            let at = first.sighting().map(|_| first.at)?;
+            Some(format!("nothing is known of the time before {at}, the date of the store's first dump"))
+        })
+    }
+
+    /// What keeps the store from knowing a moment as a whole.
+    pub fn blind_spots(&self, moment: &Moment) -> Result<Vec<String>> {
+        Ok(self.before_first_dump(moment)?.into_iter().chain(moment.catalog.gap_caveat()).collect())
+    }
+
+    fn with_header<T>(&self, seq: Seq, read: impl FnOnce(&Header) -> T) -> Result<T> {
+        let mut headers = self.headers.borrow_mut();
+        Ok(read(match headers.get(&seq) {
+            Some(header) => header,
+            None => headers.entry(seq).or_insert(self.history.header(seq)?),
+        }))
     }
 
     pub fn check(&self, question: &Question<'_>) -> Result<Answer<bool>> {
@@ -238,18 +265,24 @@ impl<'a> Inquiry<'a> {
         question: &Question<'_>,
         is_allowed: bool,
     ) -> Result<Option<String>> {
-        let next = moment.catalog.position().head.seq + 1;
-        if !matches!(question.when, When::Time(_)) || next > self.now.catalog.position().head.seq {
-            return Ok(None);
-        }
-        let header = self.history.header(next)?;
-        let is_within = header.sighting().and_then(|sighting| sighting.since).is_some_and(|since| since < moment.at);
-        let Some(span) = header.window().filter(|_| is_within) else { return Ok(None) };
-        let later = self.check_at(&self.moment(When::Commit(next))?, question).ok().map(|answer| answer.value);
+        let Some((next, span)) = self.later_dump(moment, question.when)? else { return Ok(None) };
+        let later = self.check_at(&self.moment(next)?, question).ok().map(|answer| answer.value);
         Ok((later == Some(!is_allowed)).then(|| {
             let change = if is_allowed { "lost" } else { "gained" };
             format!("this is the earlier of two dumps' answer; the later shows that the access was {change} some time {span}")
         }))
+    }
+
+    /// The dump that comes next, and the span in which its changes were made, if that began before the moment.
+    pub(super) fn later_dump(&self, moment: &Moment, when: When) -> Result<Option<(When, String)>> {
+        let next = moment.catalog.position().head.seq + 1;
+        if !matches!(when, When::Time(_)) || next > self.now.catalog.position().head.seq {
+            return Ok(None);
+        }
+        self.with_header(next, |header| {
+            header.sighting()?.since.filter(|&since| since < moment.at)?;
+            Some((When::Commit(next), header.window()?))
+        })
     }
 
     fn check_at(&self, moment: &Moment, question: &Question<'_>) -> Result<Answer<bool>> {
@@ -257,7 +290,8 @@ impl<'a> Inquiry<'a> {
             Ok((principal, located)) => {
                 let (catalog, target) = (&located.moment.catalog, located.target()?);
                 let value = catalog.check(principal, question.privilege, target, moment.at)?;
-                Answer { value, notes: caveats(Some(principal), &located)? }
+                let notes = self.before_first_dump(moment)?.into_iter().chain(caveats(Some(principal), &located)?);
+                Answer { value, notes: notes.collect() }
             }
             Err(absence) => {
                 Answer { value: false, notes: [absence].into_iter().chain(moment.catalog.gap_caveat()).collect() }
@@ -281,12 +315,7 @@ impl<'a> Inquiry<'a> {
         if !is_committed {
             return without_commit("not yet committed");
         }
-        let mut headers = self.headers.borrow_mut();
-        let header = match headers.get(&stamp.seq) {
-            Some(header) => header,
-            None => headers.entry(stamp.seq).or_insert(self.history.header(stamp.seq)?),
-        };
-        Ok(Origin::of(catalog, header, stamp.by, stamp.cause))
+        self.with_header(stamp.seq, |header| Origin::of(catalog, header, stamp.by, stamp.cause))
     }
 }
 

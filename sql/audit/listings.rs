@@ -1,12 +1,17 @@
 //! `who` and `what`, at one moment.
 
+use std::collections::BTreeSet;
+
 use super::detours::Detours;
 use super::inquiry::caveats;
+use super::lookup::SCHEMA;
 use super::pairs::{MEMBER, pairs};
 use super::wording::{self, PUBLIC, text_or_null, via};
 use super::{Answer, Filter, Inquiry, Label, Located, ObjectName, Tabular, When};
+use crate::events::property::TEMPLATE;
 use crate::events::{Cause, Name, PrincipalId, Result};
 use crate::projections::{Detail, Ground, Holding, Obstacle, Privilege, Rights, note_doubt};
+use crate::snapshots::Moment;
 use crate::sql::rows::{Datum, Type};
 
 /// Someone who holds a privilege, or can get round not holding it.
@@ -74,8 +79,42 @@ impl Inquiry<'_> {
         detail: Detail,
     ) -> Result<Answer<Vec<Holder>>> {
         self.require_auditor("list who holds a privilege")?;
+        let holders = |moment: &Moment| self.who_at(privilege, object, moment, filter, detail);
+        self.listing(when, holders, |row| row.holds.then(|| row.principal.clone()))
+    }
+
+    /// Adds what dumps leave open about the moment. `key` is what is compared of a row, if anything is.
+    fn listing<T, K: Ord>(
+        &self,
+        when: When,
+        list: impl Fn(&Moment) -> Result<Answer<Vec<T>>>,
+        key: impl Fn(&T) -> Option<K>,
+    ) -> Result<Answer<Vec<T>>> {
+        let moment = self.moment(when)?;
+        let mut answer = list(&moment)?;
+        let unknown = self.before_first_dump(&moment)?.filter(|note| !answer.notes.contains(note));
+        answer.notes.extend(unknown);
+        let keys = |rows: &[T]| rows.iter().filter_map(&key).collect::<BTreeSet<_>>();
+        if let Some((next, span)) = self.later_dump(&moment, when)?
+            && list(&self.moment(next)?).is_ok_and(|later| keys(&later.value) != keys(&answer.value))
+        {
+            answer.notes.push(format!(
+                "this is the earlier of two dumps' answer; the later shows that it changed some time {span}"
+            ));
+        }
+        Ok(answer)
+    }
+
+    fn who_at(
+        &self,
+        privilege: Privilege,
+        object: &ObjectName,
+        moment: &Moment,
+        filter: &Filter,
+        detail: Detail,
+    ) -> Result<Answer<Vec<Holder>>> {
         let extent = self.extent(&self.now.catalog, filter)?;
-        let located = match self.object(&self.moment(when)?, object, privilege)? {
+        let located = match self.object(moment, object, privilege)? {
             Ok(located) => located,
             Err(absence) => return Ok(Answer { value: vec![], notes: vec![absence] }),
         };
@@ -87,10 +126,14 @@ impl Inquiry<'_> {
 
     /// In order of database and object.
     pub fn what(&self, principal: &str, when: When, filter: &Filter) -> Result<Answer<Vec<Held>>> {
-        let moment = self.moment(when)?;
-        self.require_self_or_auditor(&moment, principal, "list what others hold")?;
+        let held = |moment: &Moment| self.what_at(principal, moment, filter);
+        self.listing(when, held, |row| Some((row.label.clone(), row.privilege.clone())))
+    }
+
+    fn what_at(&self, principal: &str, moment: &Moment, filter: &Filter) -> Result<Answer<Vec<Held>>> {
+        self.require_self_or_auditor(moment, principal, "list what others hold")?;
         let (catalog, extent) = (&*moment.catalog, self.extent(&self.now.catalog, filter)?);
-        let principal = match self.principal(&moment, principal)? {
+        let principal = match self.principal(moment, principal)? {
             Ok(id) => catalog.principal(id)?,
             Err(absence) => return Ok(Answer { value: vec![], notes: vec![absence] }),
         };
@@ -105,15 +148,21 @@ impl Inquiry<'_> {
         }) {
             let Some(&Holding { target, .. }) = same.first() else { continue };
             let label = Label::of(catalog, target);
-            answer.notes.extend(Located { moment: moment.clone(), object: target.object.id, column: None }.caveat()?);
+            // Who owns a database has no bearing on what everyone holds on its schemas.
+            let is_everyones = same.iter().flat_map(|held| &held.grounds).all(|it| it.holder() == PrincipalId::PUBLIC);
+            let is_in_template = catalog.database_of(target.object.id).is_some_and(|it| it.properties.has(TEMPLATE));
+            let is_built_in = same.iter().flat_map(|held| &held.grounds).all(is_stock);
+            if !(is_everyones && is_built_in && (is_in_template || *catalog.kind(target.object).name == *SCHEMA)) {
+                answer
+                    .notes
+                    .extend(Located { moment: moment.clone(), object: target.object.id, column: None }.caveat()?);
+            }
             let doubt = catalog.doubt_caveat(Some(principal.id), target.object.id, moment.at);
             note_doubt(&mut answer.notes, doubt);
             answer.value.extend(same.iter().map(|held| {
                 let is_usual = catalog.kind(target.object).for_public.contains(held.privilege);
-                let is_common = |ground: &Ground| {
-                    ground.holder() == PrincipalId::PUBLIC
-                        && (is_usual || matches!(ground.stamp().cause, Cause::Stock | Cause::Template))
-                };
+                let is_common =
+                    |ground: &Ground| ground.holder() == PrincipalId::PUBLIC && (is_usual || is_stock(ground));
                 Held {
                     principal: principal.name.clone(),
                     privilege: catalog.vocabulary().name(held.privilege).clone(),
@@ -129,6 +178,10 @@ impl Inquiry<'_> {
         answer.value.sort_by(|one, other| one.label.cmp(&other.label));
         Ok(answer)
     }
+}
+
+fn is_stock(ground: &Ground) -> bool {
+    matches!(ground.stamp().cause, Cause::Stock | Cause::Template)
 }
 
 impl Located {

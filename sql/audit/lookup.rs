@@ -138,11 +138,16 @@ pub(super) fn ever_named<'a>(
         None => {
             let inside = place.database.as_ref().map(|database| format!(" in database {database}"));
             let message = format!("{name} has never existed{}", inside.unwrap_or_default());
-            (Error::new(Code::NO_OBJECT, message), search.nearest(privilege))
+            (Error::new(Code::NO_OBJECT, message), search.dotted_column().or_else(|| search.nearest(privilege)))
         }
     };
+    let is_routine = privilege.is_some_and(|privilege| **catalog.vocabulary().name(privilege) == *"EXECUTE");
+    let is_extension = |object: &Object| *catalog.kind(object).name == *"extension";
     Err(match nearest {
         Some(nearest) => error.with_hint(format!("did you mean {nearest}?")),
+        None if first.is_none() && (is_routine || catalog.objects().any(is_extension)) => error.with_hint(
+            "the store does not know a built-in function or an extension's object until something is granted on it",
+        ),
         None => error,
     })
 }
@@ -342,7 +347,7 @@ impl<'a> Search<'a, '_> {
                 };
                 all.extend(self.containers(kind, above).into_iter().filter_map(|schema| {
                     let system = system_relation(&schema.name, last).filter(|_| !is_taken(schema))?;
-                    let public = system.is_open.then(|| vec!["SELECT".into()]);
+                    let public = system.is_open.then(|| system.for_public().iter().copied().map(Name::from).collect());
                     Some((NewObject::new(&kind.name, schema.id, last.clone()), public))
                 }));
             }
@@ -363,6 +368,16 @@ impl<'a> Search<'a, '_> {
         let described: Vec<_> = candidates.into_iter().map(|(described, _)| described).collect();
         Error::new(Code::AMBIGUOUS, format!("{} could be {}", self.name, described.join(" or ")))
             .with_hint("write it as it is listed here")
+    }
+
+    /// `table(column)`, if the name is `table.column`.
+    fn dotted_column(&self) -> Option<String> {
+        let (column, above) = self.name.path.split_last()?;
+        let (table, above) = above.split_last()?;
+        let kinds = self.kinds().filter(|kind| !kind.on_columns.is_empty());
+        let mut tables = kinds.flat_map(|kind| self.in_namespace(kind, table, above));
+        let table = tables.find(|table| table.column_named(column).is_some())?;
+        Some(format!("{}({})", self.catalog.spell(table), quote(column)))
     }
 
     /// What was most likely meant: the same name elsewhere, or else a slip of the finger.

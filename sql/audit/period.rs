@@ -99,7 +99,7 @@ impl Inquiry<'_> {
                 format!("the period ends at {}, before it starts at {}", end.at, start.at),
             ));
         }
-        let (mut subjects, mut notes) = (BTreeSet::new(), vec![]);
+        let (mut subjects, mut notes) = (BTreeSet::new(), Vec::from_iter(self.before_first_dump(&start)?));
         let mut look = |moment: &Moment| {
             subjects.extend(locate(moment, &self.place, object, privilege)?.as_ref().map(Subject::of).transpose()?);
             Ok(())
@@ -110,12 +110,12 @@ impl Inquiry<'_> {
             // An empty answer would be wrong for a table that was only renamed since.
             let today = self.object(&self.now, object, privilege)?.ok();
             let existed = |today: &Located| today.object < end.catalog.next_object();
-            notes.push(match today.filter(existed) {
+            notes.extend(match today.filter(existed) {
                 Some(today) => {
                     subjects.insert(Subject::of(&today)?);
-                    format!("nothing was called {object} in the period; this is about what has that name now")
+                    Some(format!("nothing was called {object} in the period; this is about what has that name now"))
                 }
-                None => format!("{object} did not exist at any moment of the period"),
+                None => notes.is_empty().then(|| format!("{object} did not exist at any moment of the period")),
             });
         }
 

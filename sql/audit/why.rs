@@ -112,7 +112,8 @@ impl Inquiry<'_> {
                 format!("to remove it, run the statements in order as a superuser{}", inside.unwrap_or_default()),
             );
         }
-        caveats(Some(principal), located)?.into_iter().for_each(|note| writer.say(None, "note", note));
+        let notes = self.before_first_dump(&located.moment)?.into_iter().chain(caveats(Some(principal), located)?);
+        notes.for_each(|note| writer.say(None, "note", note));
         Ok(Why { is_allowed, lines: writer.lines })
     }
 }

@@ -81,6 +81,7 @@ impl Dump {
         };
         let mut reader = run(&BTreeSet::new())?;
         require_meaningful(&survey, reading, &reader)?;
+        let is_guessed = survey.banner.major_version.is_some() && guesses_database(&survey, reading, &reader);
         let mut coverage = extent::coverage(&survey, &reader, present, extent);
         let taken = taken(reader.scratch.catalog(), &coverage);
         let is_selective = extent::spares_contents(present, &coverage);
@@ -96,6 +97,11 @@ impl Dump {
         let Reader { mut scratch, passed_over, stated: said, .. } = reader;
         let names = coverage.contents.iter().filter_map(|&id| scratch.catalog().object(id).ok());
         let databases = names.map(|database| database.name.clone()).collect();
+        let usual = &present.profile().database;
+        survey.notes.extend(
+            is_guessed
+                .then(|| format!("the dump names no database, so it is taken for {usual}; --database names another")),
+        );
         survey.notes.extend(left_alone(scratch.catalog(), &coverage, present));
         fill_in(&survey, reading, &mut scratch, &mut coverage, &said)?;
         (survey.passed_over, survey.items) = (passed_over, vec![]);
@@ -262,19 +268,20 @@ fn require_meaningful(survey: &Survey, reading: Reading<'_>, reader: &Reader<'_>
     if reader.tags.is_empty() && banner.major_version.is_none() {
         return Err(refusal(survey, "holds no statements about roles or objects"));
     }
-    let usual = &present.profile().database;
-    let is_connected = |(_, item): &(u64, Item)| matches!(item, Item::Connect(name) if name == usual);
-    let uses_first =
-        reader.scratch.catalog().require_database(usual).is_ok_and(|first| reader.contents.contains(&first.id));
-    let is_other = |other: &Object| other.name != *usual && !other.properties.has(TEMPLATE);
-    if uses_first
-        && !survey.items.iter().any(is_connected)
-        && reading.database.is_none()
-        && present.databases().any(is_other)
-    {
+    let is_other = |other: &Object| other.name != present.profile().database && !other.properties.has(TEMPLATE);
+    if guesses_database(survey, reading, reader) && present.databases().any(is_other) {
         return Err(
             refusal(survey, "names no database, and the store has several").with_hint("say which with --database")
         );
     }
     Ok(())
+}
+
+/// Whether it fills the usual database only because nothing names one.
+fn guesses_database(survey: &Survey, reading: Reading<'_>, reader: &Reader<'_>) -> bool {
+    let usual = &reading.present.profile().database;
+    let is_connected = |(_, item): &(u64, Item)| matches!(item, Item::Connect(name) if name == usual);
+    let uses_first =
+        reader.scratch.catalog().require_database(usual).is_ok_and(|first| reader.contents.contains(&first.id));
+    uses_first && !survey.items.iter().any(is_connected) && reading.database.is_none()
 }

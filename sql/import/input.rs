@@ -4,6 +4,8 @@ use std::cell::RefCell;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::rc::Rc;
 
+use encoding_rs::{Encoding, UTF_8};
+use encoding_rs_io::DecodeReaderBytes;
 use flate2::bufread::MultiGzDecoder;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
@@ -48,10 +50,25 @@ impl<'a> Input<'a> {
             [0x04, 0x22, 0x4d, 0x18, ..] => return Err(packed_with("lz4")),
             [0xfd, b'7', b'z', b'X', b'Z', ..] => return Err(packed_with("xz")),
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => return Err(packed_with("bzip2")),
+            [b'P', b'K', 3, 4, ..] => {
+                return Err(packed_with("zip").with_hint("pipe it in: unzip -p FILE | grantlog import -"));
+            }
             _ => Box::new(file),
         };
         let (start, bytes) = peek(unpacked).map_err(unreadable)?;
-        Ok(Self { name: name.into(), content: Content::of(name, &start), bytes: Box::new(bytes), hash })
+        // PowerShell saves what a program prints as UTF-16.
+        let wide = Encoding::for_bom(&start).map(|(encoding, _)| encoding).filter(|&encoding| encoding != UTF_8);
+        let content = match wide {
+            Some(encoding) => Content::of(name, encoding.decode(&start).0.as_bytes()),
+            None => Content::of(name, &start),
+        };
+        // A dump's reader needs the mark, which overrides the dump's client_encoding.
+        let bytes: Box<dyn Read> = if wide.is_some() && content == Content::Log {
+            Box::new(DecodeReaderBytes::new(bytes))
+        } else {
+            Box::new(bytes)
+        };
+        Ok(Self { name: name.into(), content, bytes, hash })
     }
 
     /// Of the file as it is stored, so that `sha256sum` agrees. It must have been read to its end.
@@ -75,8 +92,7 @@ impl Content {
             _ if start.starts_with(b"PGDMP") || start.starts_with(b"toc.dat\0") => Self::Archive,
             // An idle server leaves an empty log, but an empty dump is one that failed.
             [] if [".log", ".csv", ".json"].iter().any(|ending| name.contains(ending)) => Self::Log,
-            // PowerShell saves what a program prints as UTF-16.
-            [] | [b'-', b'-', ..] | [b'/', b'*', ..] | [b'\\', ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => Self::Dump,
+            [] | [b'-', b'-', ..] | [b'/', b'*', ..] | [b'\\', ..] => Self::Dump,
             _ if VERBS.iter().any(|verb| word.eq_ignore_ascii_case(verb.as_bytes())) => Self::Dump,
             _ => Self::Log,
         }

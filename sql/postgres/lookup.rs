@@ -164,7 +164,7 @@ impl<'a> Planning<'a> {
                     Relation::Temporary => Ok(None),
                     Relation::System(system, None) => {
                         let new = NewObject::new("system table", self.schema(system.schema)?.id, system.name.into());
-                        let public = Vec::from_iter(system.is_open.then(|| Name::from("SELECT")));
+                        let public = Vec::from_iter(system.for_public().iter().copied().map(Name::from));
                         Err(self.retry_after(vec![register(&self.situation, new, Some(&public))?], unregistered()))
                     }
                 }

@@ -36,7 +36,7 @@ fn assert_agrees(sandbox: &Sandbox, answers: &str, at: &str) {
 }
 
 /// As `pg_dump` frames it. Each statement that creates something gets a heading.
-fn database_dump(version: u32, owner: &str, statements: &str) -> String {
+pub fn database_dump(version: u32, owner: &str, statements: &str) -> String {
     let body = statements.lines().map(str::trim).map(|line| match line.starts_with("CREATE") {
         true => format!("-- Name: it; Type: TABLE; Schema: -; Owner: {owner}\n{line}\n"),
         false => format!("{line}\n"),
@@ -49,7 +49,7 @@ fn database_dump(version: u32, owner: &str, statements: &str) -> String {
 }
 
 /// As `pg_dumpall` frames it, with the database `shop` if there are statements for that.
-fn cluster_dump(version: u32, roles: &str, shop: &str) -> String {
+pub fn cluster_dump(version: u32, roles: &str, shop: &str) -> String {
     let shop = (!shop.is_empty()).then(|| {
         let dump = database_dump(version, "postgres", &format!("CREATE DATABASE shop;\n\\connect shop\n{shop}"));
         format!("-- Databases\n\\connect template1\n\\connect postgres\n{dump}")

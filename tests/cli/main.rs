@@ -7,6 +7,7 @@ mod dumps;
 mod history;
 mod host;
 mod logs;
+mod mistakes;
 mod questdb;
 mod real_logs;
 mod review;

@@ -75,7 +75,9 @@ impl Changes {
             // What every new object starts with is part of its creation.
             let is_routine =
                 [Cause::Stock, Cause::Template].iter().any(|&it| entry.cause == catalog.describe_cause(it, header));
-            if header.seq == 1 || is_routine || !concerns(&entry.principals, entry.target) {
+            // What a dump shows was done before its date.
+            let is_earlier = header.sighting().is_some() && matches!(since, Some(When::Time(at)) if at == header.at);
+            if header.seq == 1 || is_routine || is_earlier || !concerns(&entry.principals, entry.target) {
                 return Ok(ControlFlow::Continue(()));
             }
             if this.commits.back().is_none_or(|last| last.seq != Some(header.seq)) {

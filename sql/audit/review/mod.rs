@@ -80,12 +80,12 @@ impl Inquiry<'_> {
         let roles = || {
             catalog.principals().filter(|role| !role.attributes.has(BUILTIN) && filter.admits(catalog, moment.at, role))
         };
+        let (assumed, uncreated): (Vec<_>, Vec<_>) =
+            objects().filter(|object| object.properties.has(ACL_UNKNOWN)).partition(|it| catalog.kind(it).is_database);
         let notes = [
             (outside, "Findings outside the scope, which are not shown"),
-            (
-                objects().filter(|object| object.properties.has(ACL_UNKNOWN)).count(),
-                "Objects that a dump named without creating them, on which only later grants count",
-            ),
+            (assumed.len(), "Databases whose owner and grants no dump has shown, and are assumed to be the defaults"),
+            (uncreated.len(), "Objects that a dump named without creating them, on which only later grants count"),
             (
                 roles().filter(|role| role.attributes.has(PLACEHOLDER)).count(),
                 "Roles that a dump named without defining them, whose attributes and memberships are unknown",
@@ -96,7 +96,8 @@ impl Inquiry<'_> {
             ),
         ];
         let notes = notes.iter().filter(|note| note.0 > 0).map(|(count, what)| format!("{what}: {count}."));
-        let notes = catalog.gap_caveat().map(|gap| format!("Caution: {gap}.")).into_iter().chain(notes).collect();
+        let notes =
+            self.blind_spots(moment)?.into_iter().map(|spot| format!("Caution: {spot}.")).chain(notes).collect();
         let logins = roles().filter(|role| catalog.can_log_in(role, moment.at)).count();
         let databases = catalog.databases().filter(|database| access.lists_inside(&database.name));
         let at = match until {

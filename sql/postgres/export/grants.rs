@@ -24,9 +24,10 @@ impl Writer<'_> {
             let known = object.acl.to(None, PrincipalId::PUBLIC).map(|(_, item)| item.held(self.source.at)).collect();
             start.entry(PrincipalId::PUBLIC).and_modify(|privileges| *privileges = *privileges - known);
         } else if self.kind(object) == "system table"
-            && system_relation(schema, &object.name).is_some_and(|relation| relation.is_open)
+            && let Some(relation) = system_relation(schema, &object.name).filter(|relation| relation.is_open)
         {
-            start.insert(PrincipalId::PUBLIC, self.catalog.vocabulary().require_privilege("SELECT")?.into());
+            let public = relation.for_public().iter().map(|name| self.catalog.vocabulary().require_privilege(name));
+            start.insert(PrincipalId::PUBLIC, public.collect::<Result<_>>()?);
         }
         for level in self.source.levels(object, &start) {
             let target = Target { object, column: level.column };

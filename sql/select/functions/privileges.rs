@@ -199,7 +199,7 @@ impl<'a> Question<'a> {
             }
             Relation::Stored(object) | Relation::System(_, Some(object)) => self.on(object),
             Relation::System(system, None) => {
-                self.on_builtin(if system.is_open { "SELECT" } else { "" })
+                (self.on_builtin("") || system.for_public().iter().any(|name| self.on_builtin(name)))
                     || self.asks(|name| self.rights.holds_on_every(name, "system table"))
             }
             Relation::Temporary => self.rights.is_superuser,

@@ -232,10 +232,8 @@ impl<'a> Class<'a> {
             (Some(object), _) if self.code != "c" => view.acl(object, None),
             (_, Some(system)) => {
                 let all = vocabulary.kind_named("table").map(|kind| (PrincipalId::ROOT, kind.all)).ok();
-                let open = vocabulary
-                    .privilege("SELECT")
-                    .filter(|_| system.is_open)
-                    .map(|select| (PrincipalId::PUBLIC, select.into()));
+                let open = system.for_public().iter().filter_map(|name| vocabulary.privilege(name));
+                let open = system.is_open.then(|| (PrincipalId::PUBLIC, open.collect()));
                 let item =
                     |(grantee, held)| acl::item(view.catalog, grantee, PrincipalId::ROOT, held, Privileges::NONE);
                 Datum::array(all.into_iter().chain(open).map(item))
