@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use arc_swap::ArcSwap;
 use tokio::sync::watch;
 
-use super::DenialLog;
 use super::credentials::RootPassword;
+use super::{DenialLog, Sessions};
 use crate::events::journal::{DiskJournal, MemoryJournal};
 use crate::events::shelf::{DirShelf, MemoryShelf, Shelf};
 use crate::events::{Clock, Code, Error, Name, Result, system_clock};
@@ -41,6 +41,8 @@ impl Storage {
 pub struct Archive {
     pub history: History,
     pub denials: DenialLog,
+    /// Kept only where there are tenants, whose statements list and end them.
+    pub sessions: Sessions,
     pub clock: Clock,
     /// Set by a server whose configuration lists the users. They are never journalled.
     pub configured_users: OnceLock<Arc<[Name]>>,
@@ -61,6 +63,7 @@ impl Archive {
             history,
             denials,
             clock,
+            sessions: Sessions::default(),
             configured_users: OnceLock::new(),
             root_password: OnceLock::new(),
             secrets,

@@ -48,6 +48,10 @@ impl Transaction {
         Ok(())
     }
 
+    pub fn is_back_filled(&self) -> bool {
+        self.at.is_some()
+    }
+
     /// The head with this transaction's changes, as of the last [`Transaction::catch_up`].
     pub fn catalog(&self) -> &Catalog {
         &self.draft.catalog

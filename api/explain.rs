@@ -52,7 +52,7 @@ impl View {
         let (catalog, lookup, mut paths) = (&*self.moment.catalog, self.lookup(), vec![]);
         let subjects = principal.subjects(&lookup)?;
         let Some((privilege, target)) = self.question(privilege, object)? else { return Ok(Explanation { paths }) };
-        for (at, subject) in subjects.all(catalog).enumerate() {
+        for (at, subject) in subjects.at(catalog, target.object.id).enumerate() {
             let brought = (Some(subject) != subjects.own).then(|| {
                 let (who, role) = (principal.spelled(&lookup), catalog.principal_name(subject));
                 Step { description: format!("{who} brings the role {role} to this check"), by: None, commit: None }

@@ -81,9 +81,9 @@ impl View {
         let kind = kind.map(|kind| ObjectPath::new(kind, [""; 0]).kind_in(lookup.latest)).transpose()?;
         let after = paging.after.as_deref().map(|text| text.parse().map(ObjectId)).transpose();
         let after = after.map_err(|_| Error::new(Code::BAD_VALUE, "that cursor is not from this listing"))?;
-        let subjects: Vec<_> = principal.subjects(&lookup)?.all(catalog).collect();
+        let subjects = principal.subjects(&lookup)?;
         let mut candidates = BTreeMap::new();
-        for &subject in &subjects {
+        for subject in subjects.all(catalog) {
             let is_wanted = |object: &&Object| {
                 Some(object.id) > after
                     && kind.is_none_or(|kind| object.kind == kind.id || catalog.kind(object).family == kind.name)
@@ -94,7 +94,10 @@ impl View {
         }
         let spelled = |held| catalog.vocabulary().names(held).iter().map(ToString::to_string).collect::<Vec<_>>();
         let access = |object: &Object| {
-            let rights = subjects.iter().map(|&id| catalog.rights_near(id, at, object)).collect::<Result<Vec<_>>>()?;
+            let rights = subjects
+                .at(catalog, object.id)
+                .map(|id| catalog.rights_near(id, at, object))
+                .collect::<Result<Vec<_>>>()?;
             let held = |column| rights.iter().map(|each| each.held(Target { object, column })).collect::<Privileges>();
             let whole = held(None);
             let columns =

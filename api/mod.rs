@@ -1,6 +1,7 @@
 //! The library as a host sees it: typed commands, views to ask, subscriptions, and help for tests.
 //! It takes names and hands out plain values, and knows no SQL.
 
+mod cluster;
 pub mod command;
 pub mod credentials;
 mod explain;

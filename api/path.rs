@@ -94,8 +94,9 @@ impl ObjectPath {
         let mut names =
             owned([object].into_iter().filter(|own| own.id != ObjectId::SYSTEM).chain(above).map(|each| &each.name));
         names.reverse();
-        let database =
-            catalog.database_of(object.parent).filter(|database| database.name != catalog.profile().database);
+        let database = catalog
+            .database_of(object.parent)
+            .filter(|database| !catalog.main_database().is_ok_and(|first| first.id == database.id));
         Self {
             kind: (*catalog.kind(object).family).into(),
             database: database.map(|database| (*database.name).into()),
@@ -123,7 +124,7 @@ impl ObjectPath {
     pub(super) fn parent_in<'a>(&self, catalog: &'a Catalog, kind: &KindInfo) -> Option<&'a Object> {
         let encloses = |object: &&Object| kind.enclosing.contains(&object.kind);
         let is_in_database = kind.enclosing.iter().any(|&above| catalog.vocabulary().kind(above).is_database);
-        let database = self.database().unwrap_or(&catalog.profile().database);
+        let database = self.database().or_else(|| Some(&catalog.main_database().ok()?.name)).unwrap_or_default();
         let mut parent = catalog.object(ObjectId::SYSTEM).ok()?;
         for name in
             is_in_database.then_some(database).into_iter().chain(self.names().take(self.names.len().checked_sub(1)?))
@@ -131,7 +132,7 @@ impl ObjectPath {
             parent = catalog.children_named(parent.id, name).find(encloses)?;
         }
         let fits = |parent: &&Object| kind.parents().any(|family| *family == catalog.kind(parent).family);
-        Some(parent).filter(fits).or_else(|| catalog.unspoken_schema().filter(|it| it.parent == parent.id).filter(fits))
+        Some(parent).filter(fits).or_else(|| catalog.unspoken_schema_in(parent).filter(fits))
     }
 
     pub(crate) fn find<'a>(&self, catalog: &'a Catalog) -> Result<Option<Target<'a>>> {

@@ -3,26 +3,29 @@
 use std::fmt;
 
 use super::ObjectPath;
-use crate::events::property::LOGIN;
+use crate::events::property::{FIRST_TENANT, LOGIN};
 use crate::events::{Code, ColumnId, Error, ObjectId, PrincipalId, Result};
 use crate::projections::{Catalog, Privilege, Sort, Target, closest};
 
 /// Someone who asks, with the roles that they bring along for this question alone: the groups in their token, say.
 ///
 /// The name need not be a principal of the store. A role counts only if the store has one of that name that can
-/// neither log in nor is a superuser, so a group cannot pass for a user. Others are ignored.
+/// neither log in nor is a superuser, so a group cannot pass for a user. Others are ignored. Where there are
+/// tenants, the roles reach only that of the principal of this name, or else the first.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Identity {
     name: String,
     roles: Vec<String>,
     /// Its name is not a principal's, even if one has it.
     is_external: bool,
+    /// That of the OIDC provider that it came through.
+    tenant: Option<i64>,
 }
 
 impl Identity {
     /// With no extra roles.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), roles: vec![], is_external: false }
+        Self { name: name.into(), roles: vec![], is_external: false, tenant: None }
     }
 
     pub(super) fn external(name: &str) -> Self {
@@ -39,6 +42,15 @@ impl Identity {
     /// The principal's name.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// Its extra roles.
+    pub fn roles(&self) -> &[String] {
+        &self.roles
+    }
+
+    pub(super) fn in_tenant(self, tenant: Option<i64>) -> Self {
+        Self { tenant, ..self }
     }
 }
 
@@ -85,9 +97,27 @@ pub struct Found<T>(pub(super) T);
 pub struct Subjects<'a> {
     pub(super) own: Option<PrincipalId>,
     pub(super) roles: &'a [String],
+    /// Where the extra roles count.
+    tenant: i64,
 }
 
 impl Subjects<'_> {
+    fn alone(own: Option<PrincipalId>) -> Self {
+        Self { own, roles: &[], tenant: FIRST_TENANT }
+    }
+
+    /// Those that count for an object. A built-in role has no wall of its own.
+    pub(super) fn at(&self, catalog: &Catalog, object: ObjectId) -> impl Iterator<Item = PrincipalId> {
+        let is_ours = |tenant: Option<i64>| tenant.is_none_or(|tenant| tenant == self.tenant);
+        self.all(catalog).filter(move |&id| {
+            Some(id) == self.own
+                || match catalog.tenant_of_principal(id) {
+                    None => is_ours(catalog.tenant_of(object)),
+                    of_role => is_ours(of_role),
+                }
+        })
+    }
+
     pub(super) fn all(&self, catalog: &Catalog) -> impl Iterator<Item = PrincipalId> {
         let roles = self.roles.iter().filter_map(|name| catalog.principal_named(name));
         let groups =
@@ -138,7 +168,7 @@ impl<T: AsObject + ?Sized> AsObject for &T {}
 
 impl sealed::Principal for str {
     fn subjects(&self, lookup: &Lookup<'_>) -> Result<Subjects<'_>> {
-        Ok(Subjects { own: lookup.catalog.principal_named(self).map(|principal| principal.id), roles: &[] })
+        Ok(Subjects::alone(lookup.catalog.principal_named(self).map(|principal| principal.id)))
     }
 
     fn spelled(&self, _: &Lookup<'_>) -> String {
@@ -158,7 +188,11 @@ impl sealed::Principal for String {
 
 impl sealed::Principal for Identity {
     fn subjects(&self, lookup: &Lookup<'_>) -> Result<Subjects<'_>> {
-        Ok(Subjects { own: self.name.subjects(lookup)?.own.filter(|_| !self.is_external), roles: &self.roles })
+        let own = self.name.subjects(lookup)?.own.filter(|_| !self.is_external);
+        let of_own = own.and_then(|id| lookup.catalog.tenant_of_principal(id));
+        // A provider vouches for nobody in another tenant, nor for a built-in role.
+        let own = own.filter(|_| self.tenant.is_none() || self.tenant == of_own);
+        Ok(Subjects { own, roles: &self.roles, tenant: self.tenant.or(of_own).unwrap_or(FIRST_TENANT) })
     }
 
     fn spelled(&self, _: &Lookup<'_>) -> String {
@@ -169,7 +203,7 @@ impl sealed::Principal for Identity {
 impl sealed::Principal for PrincipalHandle {
     fn subjects(&self, lookup: &Lookup<'_>) -> Result<Subjects<'_>> {
         lookup.require_own(self.0)?;
-        Ok(Subjects { own: lookup.catalog.principal(self.1).ok().map(|principal| principal.id), roles: &[] })
+        Ok(Subjects::alone(lookup.catalog.principal(self.1).ok().map(|principal| principal.id)))
     }
 
     fn spelled(&self, lookup: &Lookup<'_>) -> String {

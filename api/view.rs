@@ -108,7 +108,7 @@ impl View {
     ) -> Result<bool> {
         let (catalog, subjects) = (&*self.moment.catalog, principal.subjects(&self.lookup())?);
         let Some((privilege, target)) = self.question(privilege, object)? else { return Ok(false) };
-        for subject in subjects.all(catalog) {
+        for subject in subjects.at(catalog, target.object.id) {
             if catalog.check(subject, privilege, target, self.moment.at)? {
                 return Ok(true);
             }

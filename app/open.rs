@@ -17,6 +17,7 @@ pub const PROFILES: &[(&str, MakeProfile)] = &[
     ("postgres", Profile::postgres),
     ("cockroach", Profile::cockroach),
     ("questdb", Profile::questdb),
+    ("nodedb", Profile::nodedb),
     ("xtdb", Profile::xtdb),
 ];
 

@@ -333,4 +333,6 @@ pub enum LinkKind {
     OwnedBy,
     /// Made with the target and inseparable from it: an identity sequence, a range's multirange.
     PartOf,
+    /// A database was cloned or mirrored from the target.
+    CopyOf,
 }

@@ -62,7 +62,16 @@ pub const SERVICE_ACCOUNT: &str = "service account";
 /// Followed by what an identity provider calls the group.
 pub const EXTERNAL_ALIAS: &str = "external alias ";
 
+/// A built-in role that only a superuser grants, and only to users.
+pub const FOR_USERS: &str = "for_users";
+/// A user's setting, in the one database that its connections go to unless they name another.
+pub const DEFAULT_DATABASE: &str = "default_database";
+
 // Of principals and objects.
+/// The number of the tenant that it belongs to, or is.
+pub const TENANT: &str = "tenant";
+/// The tenant that a store starts with.
+pub const FIRST_TENANT: i64 = 1;
 /// Comes with the profile. A principal so marked cannot be altered, and neither can be dropped.
 pub const BUILTIN: &str = "builtin";
 pub const CONNECTION_LIMIT: &str = "connection_limit";
@@ -109,6 +118,24 @@ pub const COMMAND: &str = "command";
 pub const RESTRICTIVE: &str = "restrictive";
 pub const USING: &str = "using";
 pub const WITH_CHECK: &str = "with_check";
+/// The privileges that a routine's or trigger's body needs, each with a name to look up when it runs.
+pub const BODY: &str = "body_needs";
+/// A trigger's `BEFORE` or `AFTER`.
+pub const TIMING: &str = "timing";
+pub const CLONE: &str = "clone";
+/// A database that takes no writes.
+pub const MIRROR: &str = "mirror";
+/// Followed by a key, it holds a limit that the host enforces.
+pub const QUOTA: &str = "quota.";
+/// In seconds.
+pub const IDLE_TIMEOUT: &str = "idle_timeout";
+/// Which allowed data statements are journalled: `writes` or `all`.
+pub const AUDIT_DML: &str = "audit_dml";
+pub const ISSUER: &str = "issuer";
+pub const JWKS_URI: &str = "jwks_uri";
+pub const AUDIENCE: &str = "audience";
+/// Followed by a number and a part, it holds that part of one of an OIDC provider's rules.
+pub const RULE: &str = "rule.";
 
 /// The kind of secret that a password is.
 pub const PASSWORD: &str = "password";

@@ -180,7 +180,8 @@ impl Rights<'_> {
 
     /// Whether it may act as the owner.
     pub fn owns(&self, object: &Object) -> bool {
-        self.is_superuser || self.catalog.owner_of(object).is_some_and(|owner| self.includes(owner))
+        self.is_superuser
+            || (self.catalog.owner_of(object).is_some_and(|owner| self.includes(owner)) && !self.is_foreign_to(object))
     }
 
     pub fn held<'t>(&self, target: impl Into<Target<'t>>) -> Privileges {
@@ -193,6 +194,9 @@ impl Rights<'_> {
         let of_superuser = if holds_all { valid - catalog.vocabulary().barring } else { Privileges::NONE };
         if of_superuser == valid {
             return valid;
+        }
+        if self.is_foreign_to(target.object) {
+            return self.held_across(target.object) & valid;
         }
         let twins = catalog.vocabulary().by_attribute.iter().filter(|_| target.object.id == ObjectId::SYSTEM);
         let by_attribute = twins.filter(|(_, name)| self.principal.attributes.has(name)).map(|twin| twin.0).collect();

@@ -82,6 +82,9 @@ pub(super) struct Former {
     pub principals: OrdMap<PrincipalId, Name>,
     /// Without their grants.
     pub objects: OrdMap<ObjectId, Arc<Object>>,
+    /// The tenants that dropped principals belonged to.
+    #[serde(default)]
+    pub tenants: OrdMap<PrincipalId, i64>,
 }
 
 /// Other ways into the facts.
@@ -184,13 +187,16 @@ impl Catalog {
     }
 
     pub fn require_principal(&self, name: &str) -> Result<&Principal> {
-        self.principal_named(name).ok_or_else(|| {
-            let error = Error::new(Code::NO_OBJECT, format!("role \"{name}\" does not exist"));
-            match super::closest(name, self.principals().map(|principal| &*principal.name)) {
-                Some(other) => error.with_hint(format!("did you mean \"{other}\"?")),
-                None => error,
-            }
-        })
+        // The nearest name could be another tenant's.
+        self.principal_named(name).ok_or_else(|| self.unknown_principal(name, !self.has_walls()))
+    }
+
+    pub fn unknown_principal(&self, name: &str, suggests: bool) -> Error {
+        let error = Error::new(Code::NO_OBJECT, format!("role \"{name}\" does not exist"));
+        match super::closest(name, self.principals().filter(|_| suggests).map(|principal| &*principal.name)) {
+            Some(other) => error.with_hint(format!("did you mean \"{other}\"?")),
+            None => error,
+        }
     }
 
     /// All but PUBLIC, in order of creation.

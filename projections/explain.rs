@@ -186,7 +186,8 @@ impl Catalog {
             rights.own_grounds(privilege, target).map(|ground| Path { steps: vec![], ground }).collect();
         let mut is_cut_short = false;
         let usable = Subgraph::of(&rights, |step| Follow::Inherit.allows(step) && step.in_force(at));
-        for ground in self.grounds_in_force(privilege, target, at) {
+        let is_on_this_side = |ground: &Ground| rights.passes_wall(ground, target.object);
+        for ground in self.grounds_in_force(privilege, target, at).into_iter().filter(is_on_this_side) {
             let mut found = usable.paths_to(ground, MOST_PATHS + 1);
             is_cut_short |= found.len() > MOST_PATHS;
             found.truncate(MOST_PATHS);
@@ -195,7 +196,12 @@ impl Catalog {
         let mut near_misses = vec![];
         if paths.is_empty() {
             let any = Subgraph::of(&rights, |_| true);
-            near_misses.extend(self.grounds(privilege, target).into_iter().flat_map(|ground| any.paths_to(ground, 1)));
+            near_misses.extend(
+                self.grounds(privilege, target)
+                    .into_iter()
+                    .filter(is_on_this_side)
+                    .flat_map(|ground| any.paths_to(ground, 1)),
+            );
         }
         Ok(Explanation { paths, is_cut_short, near_misses, obstacles: rights.obstacles(target) })
     }

@@ -11,7 +11,7 @@ use super::sites::Waiting;
 use super::{
     Acl, Catalog, Hold, Membership, Object, Position, Principal, Properties, Provenance, Requests, Stamp, Vocabulary,
 };
-use crate::events::property::DATABASE_OWNER;
+use crate::events::property::{DATABASE_OWNER, TENANT};
 use crate::events::{
     Change, Code, ColumnId, Commit, Error, Event, GrantKey, Head, Header, Name, ObjectEvent, ObjectId, PrincipalEvent,
     PrincipalId, Profile, Record, Result, StoreEvent, Timestamp, Value,
@@ -62,7 +62,7 @@ impl Catalog {
         Self::from_facts(profile, facts)
     }
 
-    fn from_facts(profile: Profile, facts: Facts) -> Result<Self> {
+    pub(super) fn from_facts(profile: Profile, facts: Facts) -> Result<Self> {
         let mut index = Indexes::default();
         facts.principals.values().for_each(|principal| index.add_principal(principal));
         facts.memberships.values().for_each(|membership| index.add_membership(membership));
@@ -195,6 +195,8 @@ impl Catalog {
             }
             PrincipalEvent::Dropped => {
                 let name = facts.principal_mut(id)?.name.clone();
+                let tenant = facts.principal_mut(id)?.attributes.number(TENANT);
+                facts.former.tenants.extend(tenant.map(|tenant| (id, tenant)));
                 facts.principals.remove(&id);
                 if facts.blankets.iter().any(|all| all.role == id) {
                     Arc::make_mut(&mut facts.blankets).retain(|all| all.role != id);

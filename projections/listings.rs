@@ -17,7 +17,7 @@ pub struct Holding<'a> {
 
 impl<'a> Holding<'a> {
     fn new(rights: Rights<'a>, privilege: Privilege, target: Target<'a>, grounds: &[Ground]) -> Self {
-        let inherited = grounds.iter().filter(|ground| rights.includes(ground.holder())).copied();
+        let inherited = grounds.iter().filter(|ground| rights.stands_on(ground, target.object)).copied();
         let grounds = rights.own_grounds(privilege, target).chain(inherited).collect();
         Self { rights, privilege, target, grounds }
     }

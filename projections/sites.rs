@@ -7,7 +7,7 @@ use imbl::{OrdMap, OrdSet};
 use serde::{Deserialize, Serialize};
 
 use super::{Catalog, Hold, Object, Privilege, Privileges, Rights, Target, quote};
-use crate::events::property::{TIMESTAMP, UNSPOKEN};
+use crate::events::property::{BUILTIN, TIMESTAMP, UNSPOKEN};
 use crate::events::{Cause, Code, Column, Error, FirstGrant, Name, PrincipalId, Result, Site, Timestamp};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -86,13 +86,19 @@ impl SitedGrants {
 }
 
 impl Catalog {
+    /// The profile's own database. One that is built in is found under any name.
     pub fn main_database(&self) -> Result<&Object> {
-        self.require_database(&self.profile().database)
+        let builtin = self.databases().find(|database| database.properties.has(BUILTIN));
+        builtin.map_or_else(|| self.require_database(&self.profile().database), Ok)
     }
 
     /// The schema that holds every table, in a model that has no schemas to speak of.
     pub fn unspoken_schema(&self) -> Option<&Object> {
-        self.child(self.main_database().ok()?.id, "schema", "public").filter(|found| found.properties.has(UNSPOKEN))
+        self.unspoken_schema_in(self.main_database().ok()?)
+    }
+
+    pub fn unspoken_schema_in(&self, database: &Object) -> Option<&Object> {
+        self.child(database.id, "schema", "public").filter(|found| found.properties.has(UNSPOKEN))
     }
 
     /// In order of name.

@@ -193,7 +193,11 @@ impl<'a> Writer<'a> {
                 let is_new = self.catalog.membership(id, *member, *grantor).is_none();
                 // Nobody switches to a group, so that is nothing to remark on.
                 let options = &MemberOptions { set: options.set || self.catalog.has_accounts(), ..*options };
-                let detail = format!("{}{}", describe_options(options), self.membership(*member, *grantor));
+                let detail = format!(
+                    "{}{}",
+                    describe_options(options, !self.catalog.has_tenants()),
+                    self.membership(*member, *grantor)
+                );
                 self.say(if is_new { "member added" } else { "member changed" }, detail);
             }
             PrincipalEvent::MemberRemoved { member, grantor } => {
@@ -365,6 +369,7 @@ impl<'a> Writer<'a> {
             LinkKind::Reads if link.target_column.is_none() => "reads",
             LinkKind::PartitionOf => "partition of",
             LinkKind::Inherits => "inherits from",
+            LinkKind::CopyOf => "copy of",
             _ => return,
         };
         self.say(event, format!("{how} {}", self.catalog.describe(link.target)));
@@ -384,8 +389,11 @@ fn describe_end(until: Option<Timestamp>) -> String {
 }
 
 /// What differs from a plain membership, each followed by a comma.
-fn describe_options(options: &MemberOptions) -> String {
-    let unusual =
-        [(options.admin, "with ADMIN, "), (!options.inherit, "without INHERIT, "), (!options.set, "without SET, ")];
+fn describe_options(options: &MemberOptions, has_set_role: bool) -> String {
+    let unusual = [
+        (options.admin, "with ADMIN, "),
+        (!options.inherit, "without INHERIT, "),
+        (!options.set && has_set_role, "without SET, "),
+    ];
     unusual.iter().filter(|(is, _)| *is).map(|(_, words)| *words).collect::<String>() + &describe_end(options.until)
 }

@@ -11,7 +11,7 @@ use super::session::masked;
 use super::statement::Statement;
 use super::system::{BuiltinType, SystemRelation, system_relation};
 use super::types::builtin_type;
-use super::{cockroach, host, postgres, questdb, xtdb};
+use super::{cockroach, host, nodedb, postgres, questdb, xtdb};
 use crate::events::{Code, Error, Profile, Result};
 use crate::projections::Catalog;
 
@@ -67,7 +67,7 @@ impl Dialect {
 }
 
 static DIALECTS: &[&Dialect] =
-    &[&postgres::DIALECT, &cockroach::DIALECT, &questdb::DIALECT, &xtdb::DIALECT, &host::DIALECT];
+    &[&postgres::DIALECT, &cockroach::DIALECT, &questdb::DIALECT, &nodedb::DIALECT, &xtdb::DIALECT, &host::DIALECT];
 
 pub fn dialect_of(profile: &Profile) -> Result<&'static Dialect> {
     DIALECTS.iter().copied().find(|dialect| *dialect.name == *profile.dialect).ok_or_else(|| {

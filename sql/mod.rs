@@ -9,6 +9,7 @@ pub mod export;
 mod host;
 pub mod import;
 pub mod lexer;
+mod nodedb;
 pub mod parameters;
 pub mod planning;
 pub mod postgres;

@@ -53,16 +53,22 @@ impl<'a> Scope<'a> {
         self.catalog.object(self.state.database)
     }
 
+    /// The tenant that the session is in, where there are tenants.
+    pub fn tenant(&self) -> i64 {
+        self.state.tenant.filter(|_| self.rights.is_superuser).unwrap_or_else(|| self.rights.own_tenant())
+    }
+
     /// A schema of the current database. No privilege is needed to name the schema itself.
     pub fn schema(&self, name: &str) -> Result<&'a Object> {
         self.schema_in(self.state.database, name)
     }
 
     pub fn schema_in(&self, database: ObjectId, name: &str) -> Result<&'a Object> {
-        self.catalog.child(database, "schema", name).ok_or_else(|| {
+        let is_in_sight = |schema: &&Object| self.rights.is_within(self.catalog.tenant_of(schema.id));
+        self.catalog.child(database, "schema", name).filter(is_in_sight).ok_or_else(|| {
             let error = Error::new(Code::NO_SCHEMA, format!("schema \"{name}\" does not exist"));
             let schemas = self.catalog.children(database).filter(|child| *self.catalog.kind(child).name == *"schema");
-            suggest(error, self.catalog, name, schemas)
+            suggest(error, self.catalog, name, schemas.filter(is_in_sight))
         })
     }
 
@@ -82,8 +88,11 @@ impl<'a> Scope<'a> {
         if self.may_use(schema) { Ok(schema) } else { Err(self.rights.denial("USAGE", schema)) }
     }
 
-    /// The schemas of `search_path` that exist and may be used.
+    /// The schemas of `search_path` that exist and may be used. Where there are tenants, the session's tenant's alone.
     pub fn listed_schemas(&self) -> Vec<&'a Object> {
+        if self.catalog.has_tenants() {
+            return Vec::from_iter(self.catalog.schema_of(self.tenant(), self.state.database));
+        }
         let mut found: Vec<&Object> = vec![];
         for name in self.state.search_path() {
             let name = if &*name == "$user" { &self.rights.principal.name } else { &name };
@@ -141,6 +150,10 @@ impl<'a> Scope<'a> {
 
     /// Where a name of the current database is looked for.
     pub fn schemas_for(&self, schema: Option<&str>) -> Result<Vec<&'a Object>> {
+        // What is not in the session's database and tenant is simply not found.
+        if let Some(name) = schema.filter(|_| self.catalog.has_tenants()) {
+            return Ok(Vec::from_iter(self.schema(name)));
+        }
         schema.map_or_else(|| Ok(self.searched_schemas()), |name| Ok(vec![self.usable_schema(name)?]))
     }
 

@@ -4,7 +4,7 @@ use super::lexer::{Kind, Lexer, Token};
 use crate::events::Result;
 
 /// Follows one statement's tokens. A semicolon ends it, unless that is within a rule's parentheses or a routine's
-/// `BEGIN ATOMIC ... END`.
+/// `BEGIN ATOMIC ... END`, or within the bare `BEGIN ... END` that some dialects give a function or a trigger.
 #[derive(Clone, Debug, Default)]
 pub struct Boundary {
     seen: usize,
@@ -14,6 +14,11 @@ pub struct Boundary {
     is_routine: bool,
     after_begin: bool,
     after_dot: bool,
+    is_trigger: bool,
+    /// A bare block may begin at the next token.
+    before_body: bool,
+    is_procedural: bool,
+    after_end: bool,
 }
 
 impl Boundary {
@@ -34,6 +39,16 @@ impl Boundary {
             Kind::Word if self.is_create && self.seen <= 3 && token.is_any("function procedure") => {
                 self.is_routine = true
             }
+            Kind::Word if self.is_create && self.seen == 1 && token.is("trigger") => self.is_trigger = true,
+            Kind::Word if self.before_body && token.is("begin") => (self.is_procedural, self.blocks) = (true, 1),
+            Kind::Word if self.is_procedural && self.parentheses == 0 && !self.after_dot => {
+                // END IF and END LOOP close no block, so they take back what their END did.
+                if token.is_any(if self.after_end { "if loop" } else { "begin case" }) {
+                    self.blocks += 1;
+                } else if token.is("end") {
+                    self.blocks = self.blocks.saturating_sub(1);
+                }
+            }
             Kind::Word if self.is_routine && self.parentheses == 0 && !self.after_dot => {
                 if (self.after_begin && token.is("atomic")) || (self.blocks > 0 && token.is("case")) {
                     self.blocks += 1;
@@ -44,7 +59,11 @@ impl Boundary {
             _ => {}
         }
         // Any keyword may be a column's name after a dot or AS.
-        self.after_dot = self.is_routine && token.is_any(". as");
+        self.after_dot = (self.is_routine || self.is_procedural) && token.is_any(". as");
+        self.after_end = self.is_procedural && token.is("end");
+        self.before_body = self.blocks == 0
+            && self.parentheses == 0
+            && ((self.is_routine && token.is("as")) || (self.is_trigger && token.is_any("row definer invoker")));
         self.after_begin = self.is_routine && token.is("begin");
         self.seen += 1;
         false

@@ -25,6 +25,8 @@ pub struct SessionState {
     /// That is a service account, and the right to assume it has ended since.
     pub has_lapsed: bool,
     pub database: ObjectId,
+    /// What SET TENANT chose. It counts only while the user is a superuser.
+    pub tenant: Option<i64>,
     /// Those that differ from their default, by lower-case name.
     pub settings: OrdMap<Name, Name>,
     /// The names of temporary relations. They hide stored ones, and never reach the journal.
@@ -48,6 +50,7 @@ impl SessionState {
             session_user: login,
             role: None,
             has_lapsed: false,
+            tenant: None,
             database,
             settings,
             temporary,

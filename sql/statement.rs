@@ -13,6 +13,8 @@ pub enum Statement {
     Change(Change),
     Listing(Listing),
     Switch(Switch),
+    /// Ends the session that has this id or application name.
+    Kill(Name),
     Control(Control),
     /// With whether it lasts only until the end of the transaction.
     Set(Setting, bool),

@@ -7,6 +7,7 @@ mod membership;
 mod object;
 mod role;
 mod stored_all;
+pub mod tenancy;
 
 pub use defaults::{first_grantor, stock_grants, usual_defaults};
 pub use object::{may_create, may_drop, require_free, require_switch};
@@ -43,6 +44,8 @@ pub(super) fn principal(
     id: PrincipalId,
     command: PrincipalCommand,
 ) -> Result<Decision<PrincipalEvent>> {
+    let (situation, command) = tenancy::admit_for_principal(situation, id, command)?;
+    let situation = &situation;
     let role = || situation.catalog.principal(id);
     match command {
         PrincipalCommand::Create { name, attributes, secrets } => role::create(situation, name, attributes, secrets),
@@ -60,6 +63,8 @@ pub(super) fn principal(
 }
 
 pub(super) fn object(situation: &Situation<'_>, id: ObjectId, command: ObjectCommand) -> Result<Decision<ObjectEvent>> {
+    let (situation, command) = tenancy::admit_for_object(situation, id, command)?;
+    let situation = &situation;
     let object = || situation.catalog.object(id);
     match command {
         ObjectCommand::Create(new) => object::create(situation, *new),

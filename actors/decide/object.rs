@@ -32,6 +32,7 @@ pub fn may_create(rights: &Rights<'_>, kind: &KindInfo, parent: ObjectId) -> Res
             rights.require(privilege, rights.catalog.object(parent)?)?;
             require_on_database(rights, privilege, parent)
         }
+        Need::Around(privilege) => rights.require_around(privilege, parent),
         Need::OwnParent => rights.require_owns(rights.catalog.object(parent)?),
     }
 }
@@ -42,6 +43,9 @@ fn require_on_database(rights: &Rights<'_>, privilege: &str, inside: ObjectId) -
 
 pub fn may_drop(rights: &Rights<'_>, object: &Object) -> Result<()> {
     let catalog = rights.catalog;
+    if catalog.has_tenants() {
+        return super::tenancy::may_drop(rights, object);
+    }
     if catalog.kind(object).parent_owner_drops && rights.owns(catalog.object(object.parent)?) {
         return Ok(());
     }

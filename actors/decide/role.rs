@@ -17,6 +17,9 @@ fn lacks_attribute(rights: &Rights<'_>, verb: &str, role: &str, attribute: &str)
 
 /// What it takes to alter, rename, comment on or drop someone else.
 pub fn require_manages(rights: &Rights<'_>, role: &Principal, verb: &str) -> Result<()> {
+    if rights.catalog.has_tenants() {
+        return super::tenancy::require_outranks(rights, role, verb);
+    }
     let needed = if rights.catalog.is_superuser(role, rights.at) { SUPERUSER } else { CREATEROLE };
     if !rights.has_attribute(needed) {
         return Err(lacks_attribute(rights, verb, &role.name, needed));

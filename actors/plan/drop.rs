@@ -46,7 +46,7 @@ impl Part {
         let links = catalog.dependents(id).filter(|(_, link)| column.is_none() || link.target_column == column);
         let linked = links.map(|(holder, link)| match (link.kind, link.column) {
             (LinkKind::PartitionOf | LinkKind::OwnedBy | LinkKind::PartOf, _) => (Self::Object(holder.id), true),
-            (LinkKind::Default | LinkKind::ForeignKey, _) => (Self::Link(holder.id, *link), false),
+            (LinkKind::Default | LinkKind::ForeignKey | LinkKind::CopyOf, _) => (Self::Link(holder.id, *link), false),
             (LinkKind::Inserts | LinkKind::Updates | LinkKind::Deletes, _) => (Self::Object(holder.id), false),
             (LinkKind::Uses, Some(column)) => (Self::Column(holder.id, column), false),
             (LinkKind::Uses | LinkKind::Reads | LinkKind::Shows | LinkKind::Calls | LinkKind::Inherits, _) => {

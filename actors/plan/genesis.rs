@@ -57,8 +57,9 @@ pub fn genesis_catalog(profile: &Profile) -> Result<Catalog> {
 }
 
 fn memberships(situation: &Situation<'_>, member: &StockRole) -> Result<Vec<Operation>> {
-    let admin = situation.catalog.vocabulary().admin_role.is_some();
-    let options = MemberOptions { admin, inherit: true, set: true, until: None };
+    let has_options = !situation.catalog.has_tenants();
+    let admin = has_options && situation.catalog.vocabulary().admin_role.is_some();
+    let options = MemberOptions { admin, inherit: true, set: has_options, until: None };
     let id = |name| situation.catalog.require_principal(name).map(|principal| principal.id);
     let added = PrincipalEvent::MemberSet { member: id(&member.name)?, grantor: PrincipalId::ROOT, options };
     member

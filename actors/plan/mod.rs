@@ -1,6 +1,7 @@
 //! Planners. Each turns a request that touches several entities into commands for one entity each.
 
 mod accounts;
+pub mod databases;
 mod drop;
 mod extend;
 mod gated;
@@ -13,6 +14,7 @@ mod roles;
 mod secrets;
 mod sited;
 mod tables;
+pub mod tenants;
 
 pub use accounts::{
     NewPrincipal, change_group, configure_root, create_principal, drop_principal, set_alias, set_enabled,

@@ -13,6 +13,7 @@ pub fn admit_creator(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec
     let options = MemberOptions { admin: true, inherit: false, set: false, until: None };
     let added = PrincipalEvent::MemberSet { member: situation.caller.user, grantor: PrincipalId::ROOT, options };
     let manages_all = situation.rights()?.is_superuser
+        || situation.catalog.has_tenants()
         || situation.catalog.vocabulary().has_plain_memberships
         || situation.catalog.profile().rules.role_managers == RoleManagers::Global;
     Ok(Vec::from_iter((!manages_all).then(|| Operation::record_principal(role, Cause::Creator, [added]))))

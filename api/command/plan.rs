@@ -35,8 +35,14 @@ fn require_way_to(situation: &Situation<'_>, parent: ObjectId) -> Result<()> {
     situation.rights()?.require_gates(parent)
 }
 
+/// What lies in another tenant's schema is simply not found.
+fn is_in_sight(situation: &Situation<'_>, parent: ObjectId) -> bool {
+    situation.rights().is_ok_and(|rights| rights.is_within(situation.catalog.tenant_of(parent)))
+}
+
 fn target<'a>(situation: &Situation<'a>, path: &ObjectPath) -> Result<Target<'a>> {
-    let target = path.find(situation.catalog)?.ok_or_else(|| path.missing())?;
+    let target = path.find(situation.catalog)?.filter(|found| is_in_sight(situation, found.object.parent));
+    let target = target.ok_or_else(|| path.missing())?;
     require_way_to(situation, target.object.parent).map(|()| target)
 }
 
@@ -77,8 +83,10 @@ impl Command {
                 | Request::Drop(object) => object.database(),
                 _ => None,
             };
-            let name = named.unwrap_or(&catalog.profile().database);
-            let database = catalog.databases().find(|database| *database.name == *name).map(|database| database.id);
+            let database = named
+                .map_or_else(|| catalog.main_database(), |name| catalog.require_database(name))
+                .ok()
+                .map(|database| database.id);
             let operation = Operation::later(move |situation| request.plan(situation));
             Ok(vec![Operation::Nested(Box::new(Step { caller: Caller { database, ..situation.caller }, operation }))])
         })
@@ -136,7 +144,11 @@ impl Request {
                     return Err(Error::new(Code::NOT_SUPPORTED, format!("a typed command cannot create {path}")));
                 }
                 let homeless = || Error::new(Code::NO_OBJECT, format!("what {path} would lie in does not exist"));
-                let (parent, name) = path.parent_in(catalog, kind).zip(path.names().last()).ok_or_else(homeless)?;
+                let (parent, name) = path
+                    .parent_in(catalog, kind)
+                    .filter(|parent| is_in_sight(situation, parent.id))
+                    .zip(path.names().last())
+                    .ok_or_else(homeless)?;
                 require_way_to(situation, parent.parent)?;
                 vec![NewObject::new(&kind.name, parent.id, new_name(catalog, name)?).create(situation)]
             }

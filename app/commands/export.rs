@@ -29,7 +29,7 @@ impl Export {
             return Err(Error::new(Code::BAD_VALUE, "an export covers every database, so it takes no --database"));
         }
         let inquiry = context.inquiry()?;
-        inquiry.require_auditor("export")?;
+        inquiry.require_whole_store("export")?;
         let moment = inquiry.moment(self.at.when(&inquiry)?)?;
         let mut script = export(&moment, self.for_grantlog)?;
         script.notes.extend(inquiry.blind_spots(&moment)?);

@@ -64,7 +64,7 @@ pub struct Context<'a> {
 impl<'a> Context<'a> {
     pub fn inquiry(&self) -> Result<Inquiry<'a>> {
         let place = Place::new(self.global.database.as_deref());
-        Ok(Inquiry::new(&self.store.archive().history, self.store.now()?, self.login()?, place))
+        Inquiry::new(&self.store.archive().history, self.store.now()?, self.login()?, place)
     }
 
     /// For a shell on a server, whose store was opened without a look at these arguments. A profile's file is the
@@ -107,7 +107,7 @@ impl<'a> Context<'a> {
     /// The database that a session starts in.
     pub fn database(&self) -> Result<ObjectId> {
         let catalog = self.store.now()?.catalog;
-        Ok(catalog.require_database(self.global.database.as_deref().unwrap_or(&catalog.profile().database))?.id)
+        Ok(catalog.database_for(self.login()?, self.global.database.as_deref())?.id)
     }
 }
 

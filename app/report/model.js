@@ -2,16 +2,17 @@
 // Numbers in the data are places in its lists.
 
 /**
- * @typedef {{name: string, family: string, privileges: number[], writes: number[], is_database: boolean}} Kind
+ * @typedef {{name: string, family: string, privileges: number[], writes: number[], is_database: boolean,
+ *   crosses_walls?: true}} Kind
  * @typedef {{name: string, unlisted?: true, login?: true, bypassrls?: true, superuser?: number, admin?: true,
- *   obstacles?: string[]}} Principal
+ *   obstacles?: string[], tenant?: string}} Principal
  * @typedef {[member: number, role: number, options: string, words: string, origin: number,
  *   database: ?string]} Membership
  * @typedef {[holder: number, privilege: ?number, words: string, origin: number, isOwn?: true]} Ground
  * @typedef {{by: string, when: ?string, seq: ?number, cause: string}} Provenance
  * @typedef {[name: string, command: string, restrictive: boolean, subjects: number[]]} Policy
  * @typedef {{name: string, kind: number, database: ?string, grounds: number[], owner: ?[number, number],
- *   unlisted?: true, column?: [table: number, name: string], definer?: true, note?: string,
+ *   unlisted?: true, column?: [table: number, name: string], definer?: true, note?: string, tenant?: string,
  *   barriers?: [words: string, key: ?[target: number, privilege: number]][],
  *   doors?: [privilege: number, target: number, words: string][],
  *   row_security?: {forced: boolean, policies: Policy[]}}} Target
@@ -57,6 +58,12 @@ function cached(cache, key, make) {
 /** @type {(names: string[]) => string} */
 const someOf = (names) =>
   names.slice(0, MOST_NAMED).join(", ") + (names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "");
+
+/** @type {(policies: Policy[]) => ?string} */
+const applying = (policies) =>
+  policies.length === 0
+    ? null
+    : `applies, with ${policies.length === 1 ? "policy" : "policies"} ${policies.map((it) => it[0]).join(", ")}`;
 
 class Model {
   /** @param {Data} data */
@@ -139,7 +146,21 @@ class Model {
     const roles = this.roles(principal, target);
     const all = this.data.targets[target].grounds.map((ground) => this.data.grounds[ground]);
     const counts = (/** @type {Ground} */ ground) => (ground[4] ? ground[0] === principal : roles.has(ground[0]));
-    return all.filter((ground) => counts(ground) && (privilege === undefined || ground[1] === privilege));
+    const reaches = (/** @type {Ground} */ ground) => counts(ground) && this.passesWall(principal, target, ground[0]);
+    return all.filter((ground) => reaches(ground) && (privilege === undefined || ground[1] === privilege));
+  }
+
+  /**
+   * Whether what a role holds on a target reaches a principal, whichever tenants they belong to.
+   * @param {number} principal
+   * @param {number} target
+   * @param {number} holder
+   */
+  passesWall(principal, target, holder) {
+    const { principals, targets } = this.data;
+    const [own, other] = [principals[principal].tenant, targets[target].tenant];
+    if (!own || !other || own === other || this.isSuperuser(holder)) return true;
+    return Boolean(this.kind(target).crosses_walls && principals[holder].tenant);
   }
 
   /**
@@ -235,13 +256,17 @@ class Model {
     const [command, roles] = [this.data.privileges[privilege], this.roles(principal, target)];
     if (!security || !["SELECT", "INSERT", "UPDATE", "DELETE"].includes(command)) return null;
     if (this.isSuperuser(principal)) return "bypassed as a superuser";
+    if (this.data.targets[target].tenant) {
+      const side = command === "SELECT" ? "READ" : "WRITE";
+      return applying(security.policies.filter(([, given]) => ["ALL", side].includes(given)));
+    }
     if (this.data.principals[principal].bypassrls) return "bypassed with BYPASSRLS";
     if (owner && roles.has(owner[0]) && !security.forced) return "bypassed as the owner";
     const policies = security.policies.filter(
       ([, given, , subjects]) => ["ALL", command].includes(given) && subjects.some((role) => roles.has(role)),
     );
     if (policies.every((policy) => policy[2])) return "applies, and no policy lets a row through";
-    return `applies, with ${policies.length === 1 ? "policy" : "policies"} ${policies.map((it) => it[0]).join(", ")}`;
+    return applying(policies);
   }
 
   /**
@@ -266,11 +291,12 @@ class Model {
   doors(privilege, target) {
     return cached(this.knownDoors, `${privilege} ${target}`, () => {
       const { targets, privileges } = this.data;
-      const { doors = [], database } = targets[target];
+      const { doors = [], database, tenant } = targets[target];
       const found = doors.filter((door) => door[0] === privilege);
       for (const routine of this.kind(target).is_database ? [] : this.definers) {
         const { owner, database: home } = targets[routine];
-        if (owner && routine !== target && home === database && this.holds(owner[0], privilege, target)) {
+        const isNear = routine !== target && home === database && targets[routine].tenant === tenant;
+        if (owner && isNear && this.holds(owner[0], privilege, target)) {
           found.push([privileges.indexOf("EXECUTE"), routine, `which runs as ${this.name(owner[0])}, if its body uses it`]);
         }
       }
@@ -291,7 +317,8 @@ class Model {
     const { owner } = targets[target];
     /** @type {Step[]} */
     const found = [];
-    if (owner && this.roles(principal, target).has(owner[0])) {
+    // Where there are tenants, owning a thing is no right to grant on it.
+    if (owner && !targets[target].tenant && this.roles(principal, target).has(owner[0])) {
       const who = owner[0] === principal ? "owns it" : `belongs to its owner ${this.name(owner[0])}`;
       found.push(this.step(`${who}, and so can grant it at will`, owner[1]));
     }

@@ -2,10 +2,11 @@
 
 use super::{
     All, Data, Defaults, DropPrincipal, ExcessGrant, Grantors, Kind, Lookup, Memberships, Need, Owned, Ownership, Past,
-    PrivilegeRow, Profile, RoleManagers, RoleNames, Rules, StockObject, StockRole, Superusers, Transfer, Users, names,
+    PrivilegeRow, Profile, RoleManagers, RoleNames, Rules, StockObject, StockRole, Superusers, Transfer, Users, flags,
+    names,
 };
+use crate::events::Code;
 use crate::events::property::{BUILTIN, CREATEDB, CREATELOGIN, INHERIT, LOGIN, SUPERUSER};
-use crate::events::{Code, Name, Value};
 
 const ROOT: &str = "root";
 const ADMIN: &str = "admin";
@@ -82,10 +83,6 @@ impl Profile {
             editions: vec![],
         }
     }
-}
-
-fn flags(on: &[&str]) -> Vec<(Name, Value)> {
-    on.iter().map(|&name| (name.into(), Value::On)).collect()
 }
 
 fn privileges() -> Vec<PrivilegeRow> {

@@ -3,6 +3,7 @@
 mod builder;
 mod cockroach;
 mod editions;
+mod nodedb;
 mod postgres;
 mod questdb;
 mod xtdb;
@@ -71,6 +72,7 @@ pub struct Rules {
     pub unknown_principal: UnknownPrincipal,
     pub object_binding: ObjectBinding,
     pub revoke_below: RevokeBelow,
+    pub tenants: Tenants,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -108,6 +110,15 @@ pub enum RevokeBelow {
     Nothing,
     /// It becomes grants on everything else that exists there.
     Split,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Tenants {
+    None,
+    /// Every user, custom role, table and routine belongs to one tenant, and only a superuser reaches another's.
+    /// Authority over them comes from [`Kind::managed_with`]: there are no options, and no PUBLIC.
+    Walled,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -176,6 +187,9 @@ pub enum Data {
     AsRead,
     /// UPDATE and DELETE always need SELECT. A view is tested once, as it is made, and a routine's body at each call.
     Whole,
+    /// Only their own privilege, on tables that have no fixed columns. The bodies of the routines and triggers that
+    /// they set off are tested too, as the caller or the definer.
+    Own,
 }
 
 /// What REASSIGN OWNED and DROP OWNED reach besides the contents of the current database.
@@ -272,6 +286,23 @@ pub struct PrivilegeRow {
     pub(crate) stands_for: Vec<Name>,
     /// Whoever has its grant option on a database has a superuser's authority.
     pub(crate) option_makes_superuser: bool,
+    pub(crate) granted: Granted,
+}
+
+/// Whom a privilege may be granted to, where there are tenants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Granted {
+    ToAnyone,
+    /// It is a role on its object. Revoking it from someone who lacks it is an error.
+    ToUsers,
+    /// It comes only with a built-in role, or with another privilege.
+    Never,
+    /// As `Never`. It is the right to run an operation of the gating matrix.
+    Operation {
+        /// Whether anyone may run it on a session that acts as them.
+        on_own_sessions: bool,
+    },
 }
 
 impl PrivilegeRow {
@@ -288,6 +319,7 @@ impl PrivilegeRow {
             bars_login: false,
             stands_for: vec![],
             option_makes_superuser: false,
+            granted: Granted::ToAnyone,
         }
     }
 }
@@ -338,6 +370,11 @@ pub struct Kind {
     pub(crate) guards_contents: bool,
     /// The privilege that shows it and all that is in it in the catalogs, which otherwise leave them out.
     pub(crate) shown_with: Option<Name>,
+    /// Where there are tenants, what it takes to grant on it or change its owner: this privilege, on it or on the
+    /// nearest object around it that has one. Without this it takes a superuser.
+    pub(crate) managed_with: Option<Name>,
+    /// Whether a grant on it to another tenant's user or role counts.
+    pub(crate) crosses_walls: bool,
     /// The privilege needed on it to reach anything inside.
     pub(crate) gate: Option<Name>,
     /// The privilege needed on it to build something else on it.
@@ -382,6 +419,8 @@ impl Kind {
             drops_contents: true,
             guards_contents: false,
             shown_with: None,
+            managed_with: None,
+            crosses_walls: false,
             gate: None,
             used_with: None,
             is_database: false,
@@ -412,6 +451,8 @@ pub enum Need {
     Attribute(Name),
     OnParent(Name),
     OnParentAndDatabase(Name),
+    /// On the nearest object around it that has the privilege.
+    Around(Name),
     OwnParent,
 }
 
@@ -454,6 +495,10 @@ pub struct StockObject {
     /// What everyone holds on it, where that is not the kind's default.
     pub public: Option<Vec<Name>>,
     pub properties: Vec<(Name, Value)>,
+}
+
+fn flags(on: &[&str]) -> Vec<(Name, Value)> {
+    on.iter().map(|&name| (name.into(), Value::On)).collect()
 }
 
 pub fn names(words: &[&str]) -> Vec<Name> {

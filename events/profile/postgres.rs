@@ -3,7 +3,7 @@
 use super::{
     All, Data, Defaults, DropPrincipal, Edition, ExcessGrant, Grantors, Kind, Lookup, Memberships, Need, ObjectBinding,
     Owned, Ownership, Past, Principals, PrivilegeRow, Profile, RevokeBelow, RoleManagers, RoleNames, Rules,
-    StockObject, StockRole, Superusers, Transfer, UnknownPrincipal, Users, names,
+    StockObject, StockRole, Superusers, Tenants, Transfer, UnknownPrincipal, Users, flags, names,
 };
 use crate::events::property::{
     BUILTIN, BYPASSRLS, COMMENT, CREATEDB, CREATEROLE, DATABASE_OWNER, INHERIT, LOGIN, NO_CONNECTIONS, REACHES_SERVER,
@@ -45,6 +45,7 @@ impl Profile {
                 unknown_principal: UnknownPrincipal::Refuse,
                 object_binding: ObjectBinding::Identity,
                 revoke_below: RevokeBelow::Nothing,
+                tenants: Tenants::None,
             },
             privileges: privileges(),
             kinds: [containers(), schema_contents(), other_kinds()].concat(),
@@ -183,10 +184,6 @@ fn other_kinds() -> Vec<Kind> {
         },
         Kind { is_implicit: true, ..Kind::new("parameter", Some("system"), &["SET", "ALTER SYSTEM"]) },
     ]
-}
-
-fn flags(on: &[&str]) -> Vec<(Name, Value)> {
-    on.iter().map(|&name| (name.into(), Value::On)).collect()
 }
 
 /// In the order of PostgreSQL's oids, which breaks ties in the choice of a grantor.

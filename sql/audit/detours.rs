@@ -5,9 +5,11 @@ use std::collections::{HashMap, HashSet, VecDeque};
 
 use super::wording::some_of;
 use crate::events::profile::Data;
-use crate::events::property::{ASSUME, READS_ESTIMATED, SECURITY_DEFINER, SECURITY_INVOKER, SUPERUSER};
+use crate::events::property::{ASSUME, COMMAND, READS_ESTIMATED, SECURITY_DEFINER, SECURITY_INVOKER, SUPERUSER};
 use crate::events::{ColumnId, Link, LinkKind, ObjectId, PrincipalId, Result, Timestamp};
 use crate::projections::{Catalog, Ground, Membership, Object, Obstacle, Privilege, Rights, Stamp, Target, quote};
+
+use crate::sql::usage::{Builtin, Mention, body_of};
 
 const MOST_COLUMNS_NAMED: usize = 8;
 
@@ -144,6 +146,22 @@ impl<'a> Detours<'a> {
         Ok(may.then(|| format!("which runs as {}", rights.principal.name)))
     }
 
+    /// Where bodies are kept, one that only reads other things is no way round. A call or a write may lead further.
+    fn may_use_target(&self, routine: &Object) -> Result<bool> {
+        if self.catalog.profile().rules.data != Data::Own {
+            return Ok(true);
+        }
+        let (asked, body) = (self.catalog.vocabulary().name(self.privilege), body_of(routine)?);
+        let leads_on = |(privilege, name): &Mention| match *privilege {
+            "SELECT" => **asked == **privilege && *name == self.target.object.name,
+            "EXECUTE" => Builtin::function(name).is_none(),
+            _ => true,
+        };
+        Ok(self.catalog.is_content(self.target.object)
+            && !["ALTER", "DROP"].contains(&&**asked)
+            && body.iter().any(leads_on))
+    }
+
     /// A routine's body is not known, so any that runs as someone who has the access may use it.
     fn find_routines(&mut self) -> Result<()> {
         let catalog = self.catalog;
@@ -152,14 +170,22 @@ impl<'a> Detours<'a> {
         for routine in catalog.objects().filter(|object| object.properties.has(SECURITY_DEFINER)) {
             let is_near = routine.id != self.target.object.id
                 && catalog.database_of(routine.id).map(|found| found.id) == database;
-            let Some(owner) = routine.owner.filter(|_| is_near) else { continue };
-            let rights = self.rights(owner)?;
-            if rights.held(self.target).contains(self.privilege) {
-                self.add_door(
-                    routine,
-                    execute,
-                    format!("which runs as {}, if its body uses it", rights.principal.name),
-                )?;
+            let is_near = is_near && catalog.tenant_of(routine.id) == catalog.tenant_of(self.target.object.id);
+            // Its owner may be hidden from the asker, and is then of another tenant and holds nothing here.
+            let Some(rights) = routine.owner.filter(|_| is_near).and_then(|owner| self.rights(owner).ok()) else {
+                continue;
+            };
+            if !rights.held(self.target).contains(self.privilege) || !self.may_use_target(routine)? {
+                continue;
+            }
+            let how = format!("runs as {}, if its body uses it", rights.principal.name);
+            // A trigger takes no EXECUTE: a write sets it off.
+            match routine.properties.text(COMMAND).and_then(|write| catalog.vocabulary().privilege(write)) {
+                Some(write) => {
+                    let how = format!("whose trigger {} {how}", quote(&routine.name));
+                    self.add_door(catalog.object(routine.parent)?, write, how)?
+                }
+                None => self.add_door(routine, execute, format!("which {how}"))?,
             }
         }
         Ok(())
@@ -169,7 +195,7 @@ impl<'a> Detours<'a> {
     fn direct(&self, rights: &Rights<'_>) -> Vec<Detour> {
         let (catalog, object) = (self.catalog, self.target.object);
         let mut found = vec![];
-        if let Some(owner) = object.owner.filter(|&owner| rights.includes(owner)) {
+        if let Some(owner) = object.owner.filter(|&owner| rights.includes(owner) && !catalog.has_tenants()) {
             let who = if owner == rights.principal.id {
                 "owns it".into()
             } else {
@@ -219,7 +245,7 @@ impl<'a> Detours<'a> {
         let rights = self.rights(role)?;
         let gain = if rights.is_superuser {
             Some("is a superuser".into())
-        } else if self.grounds.iter().any(|ground| rights.includes(ground.holder())) {
+        } else if self.grounds.iter().any(|ground| rights.stands_on(ground, self.target.object)) {
             Some("holds it".into())
         } else {
             self.direct(&rights).into_iter().next().map(|detour| detour.how)

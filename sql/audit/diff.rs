@@ -66,6 +66,7 @@ impl Inquiry<'_> {
     pub fn diff_to_plan(&self, planned: &Moment, filter: &Filter, detail: Detail) -> Result<Answer<Vec<AccessChange>>> {
         // At one time, so that what expires while the script is rehearsed is not put down to it.
         let before = Moment { at: planned.at, ..self.now.clone() };
+        let planned = &self.screened(planned.clone())?;
         self.compare([&before, planned], planned, filter, detail)
     }
 

@@ -1,7 +1,9 @@
 //! What every question starts from: who asks, about which moment, and what its names meant then.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::lookup::{ever_named, locate};
 use super::{Located, ObjectName, Place};
@@ -105,13 +107,49 @@ pub struct Inquiry<'a> {
     pub place: Place,
     /// Whether a name that never existed is merely absent, as in SQL's CHECK. Otherwise it is an error.
     pub forgives_unknown_names: bool,
+    /// The tenant that the asker is confined to. Every moment is screened for it.
+    pub(super) wall: Option<i64>,
+    /// Whether that hides anything.
+    is_screened: bool,
     /// Reading a header takes hashing its whole commit.
     headers: RefCell<HashMap<Seq, Header>>,
 }
 
 impl<'a> Inquiry<'a> {
-    pub fn new(history: &'a History, now: Moment, asker: PrincipalId, place: Place) -> Self {
-        Self { history, now, asker, place, forgives_unknown_names: false, headers: RefCell::default() }
+    pub fn new(history: &'a History, now: Moment, asker: PrincipalId, place: Place) -> Result<Self> {
+        let wall = now.catalog.rights(asker, now.at, None)?.wall();
+        let is_screened = wall.is_some() && now.catalog.has_walls();
+        let place = wall.map_or(Ok(place.clone()), |tenant| place.in_tenant(&now.catalog, tenant))?;
+        let mut this = Self {
+            history,
+            now,
+            asker,
+            place,
+            forgives_unknown_names: false,
+            wall,
+            is_screened,
+            headers: RefCell::default(),
+        };
+        this.now = this.screened(this.now.clone())?;
+        Ok(this)
+    }
+
+    /// Without what other tenants have.
+    pub fn screened(&self, moment: Moment) -> Result<Moment> {
+        Ok(match moment.catalog.seen_from(self.wall, moment.at)? {
+            Cow::Owned(seen) => Moment { catalog: Arc::new(seen), at: moment.at },
+            Cow::Borrowed(_) => moment.clone(),
+        })
+    }
+
+    /// For what reads the whole store at once, which no wall can be put through.
+    pub fn require_whole_store(&self, to: &str) -> Result<()> {
+        self.require_auditor(to)?;
+        if self.is_screened {
+            let message = format!("permission denied to {to}: where there are several tenants, it takes a superuser");
+            return Err(Error::new(Code::DENIED, message).lacking("SUPERUSER", ""));
+        }
+        Ok(())
     }
 
     /// Reads a time in any spelling, `now`, or `@SEQ`.
@@ -132,8 +170,8 @@ impl<'a> Inquiry<'a> {
     pub fn moment(&self, when: When) -> Result<Moment> {
         match when {
             When::Now => Ok(self.now.clone()),
-            When::Time(at) => self.history.at_time(&self.now, at),
-            When::Commit(seq) => self.history.at_seq(&self.now, seq),
+            When::Time(at) => self.screened(self.history.at_time(&self.now, at)?),
+            When::Commit(seq) => self.screened(self.history.at_seq(&self.now, seq)?),
         }
     }
 
@@ -180,7 +218,7 @@ impl<'a> Inquiry<'a> {
         match self.now.catalog.principals_ever_named(name) {
             all if !all.is_empty() => Ok(all),
             _ if name.eq_ignore_ascii_case("public") => Ok(vec![PrincipalId::PUBLIC]),
-            _ => self.now.catalog.require_principal(name).map(|principal| vec![principal.id]),
+            _ => Err(self.now.catalog.unknown_principal(name, true)),
         }
     }
 

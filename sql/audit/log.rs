@@ -95,7 +95,7 @@ impl Inquiry<'_> {
         let mut catalog = match after {
             0 => self.history.origin()?,
             _ if after >= last => return Ok(()),
-            _ => Catalog::clone(&self.moment(When::Commit(after))?.catalog),
+            _ => Catalog::clone(&self.history.at_seq(&self.now, after)?.catalog),
         };
         let shows_stock = query.principal.is_some() || query.object.is_some();
         for next in self.history.commits(catalog.position().head, last) {
@@ -123,7 +123,7 @@ impl Inquiry<'_> {
                     let named = query.object.as_ref().and_then(|name| name.path.last());
                     entry.target.is_some_and(|target| is_inside(target, ids)) || (awaited.is_some() && awaited == named)
                 };
-                let is_wanted = principals.as_ref().is_none_or(is_about)
+                let is_wanted = catalog.shows_entry(self.wall, entry) && principals.as_ref().is_none_or(is_about)
                     && objects.as_ref().is_none_or(is_on)
                     // Roles belong to every database.
                     && entry.target.is_none_or(|target| objects.is_some() || extent.covers(&catalog, target));

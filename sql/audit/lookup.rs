@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::ObjectName;
 use crate::actors::{Caller, Draft, NewObject, Operation, Step, plan};
 use crate::events::profile::Lookup;
-use crate::events::property::TEMPLATE;
+use crate::events::property::{FIRST_TENANT, TEMPLATE};
 use crate::events::{Code, ColumnId, Error, Name, ObjectId, Result, TypeName, TypeRef};
 use crate::projections::{Catalog, KindInfo, Object, Privilege, Privileges, Target, closest, quote};
 use crate::snapshots::Moment;
@@ -30,6 +30,12 @@ pub struct Place {
 impl Place {
     pub fn new(database: Option<&str>) -> Self {
         Self { database: database.map(Name::from), schemas: vec!["public".into(), PG_CATALOG.into()] }
+    }
+
+    /// Where a bare name means one of this tenant's objects.
+    pub(super) fn in_tenant(self, catalog: &Catalog, tenant: i64) -> Result<Self> {
+        let schema = if tenant == FIRST_TENANT { DEFAULT_SCHEMA.into() } else { catalog.tenant(tenant)?.name.clone() };
+        Ok(Self { schemas: vec![schema], ..self })
     }
 
     /// Every database that has or had the name that is asked for.

@@ -11,7 +11,8 @@ use crate::sql::types::TypeSyntax;
 
 const COLUMN: &str = "column";
 /// Other words for kinds, as GRANT takes them.
-const ALIASES: [(&str, &str); 3] = [("routine", "function"), ("server", "foreign server"), (COLUMN, COLUMN)];
+const ALIASES: [(&str, &str); 4] =
+    [("collection", "table"), ("routine", "function"), ("server", "foreign server"), (COLUMN, COLUMN)];
 
 #[derive(Clone, Debug, Default)]
 pub struct ObjectName {

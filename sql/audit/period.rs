@@ -149,7 +149,9 @@ impl Inquiry<'_> {
                 to_come(hold.until, start.at).map(|until| expiries.entry(until).or_default().objects.insert(object.id));
             }
         }
-        let mut moment = start.clone();
+        // Commits fit only the whole catalog.
+        let mut moment = Moment { at: start.at, ..self.history.at_seq(&self.now, start.catalog.position().head.seq)? };
+        let mut visit = |moment: &Moment, touched: &Touched| visit(&self.screened(moment.clone())?, touched);
         let mut commits = self.history.commits(start.catalog.position().head, end.catalog.position().head.seq);
         loop {
             let next = commits.next().transpose()?;
@@ -299,7 +301,7 @@ impl Tracker<'_> {
             let Some((open, is_admitted)) = all.last_mut() else { continue };
             (open.until, open.ended_by) = (None, None);
             *is_admitted |= self.filter.admits(catalog, moment.at, rights.principal);
-            let inherited = grounds.iter().filter(|ground| rights.includes(ground.holder())).copied();
+            let inherited = grounds.iter().filter(|ground| rights.stands_on(ground, target.object)).copied();
             let own: Vec<Ground> = rights.own_grounds(self.privilege, target).chain(inherited).collect();
             for word in via(&rights, target, &own) {
                 if !open.via.contains(&word) {

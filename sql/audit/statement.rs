@@ -21,7 +21,13 @@ pub fn check_statement(scope: &Scope<'_>, archive: &Archive, mut cursor: Cursor<
 
 fn answer(scope: &Scope<'_>, archive: &Archive, mut cursor: Cursor<'_>, explains: bool) -> Result<Rows> {
     let present = Moment { catalog: Arc::new(scope.catalog.clone()), at: scope.rights.at };
-    let mut inquiry = Inquiry::new(&archive.history, present, scope.rights.principal.id, place(scope));
+    let mut inquiry = Inquiry::new(&archive.history, present, scope.rights.principal.id, place(scope))?;
+    if scope.catalog.has_tenants() {
+        // The tenant that a superuser chose may have been dropped.
+        inquiry.place = place(scope)
+            .in_tenant(scope.catalog, scope.tenant())
+            .unwrap_or(Place { schemas: vec!["".into()], ..place(scope) });
+    }
     inquiry.forgives_unknown_names = true;
 
     let is_system = cursor.eat("system");
@@ -62,7 +68,7 @@ fn answer(scope: &Scope<'_>, archive: &Archive, mut cursor: Cursor<'_>, explains
 
     if when != When::Now {
         // The past holds only what is committed, and the session's database is the same one under any name.
-        inquiry.now = archive.now()?;
+        inquiry.now = inquiry.screened(archive.now()?)?;
         let then = inquiry.moment(when)?;
         let name = then.catalog.object(scope.state.database).map(|database| database.name.clone());
         inquiry.place.database = Some(name.unwrap_or_default());

@@ -195,6 +195,15 @@ impl<'a> Writer<'a> {
                 self.say(Some(number), "missing", "the grant has expired");
             }
         }
+        let rights = self.catalog.rights_near(self.principal, at, self.target.object)?;
+        if rights.is_foreign_to(self.target.object) && !self.catalog.kind(self.target.object).crosses_walls {
+            let detail = format!(
+                "{} belongs to another tenant, and only a superuser crosses tenants",
+                self.name(self.principal)
+            );
+            self.say(None, "missing", detail);
+            return Ok(());
+        }
         let mut holders: Vec<_> = self
             .catalog
             .grounds_in_force(self.privilege, self.target, at)
@@ -205,6 +214,8 @@ impl<'a> Writer<'a> {
         holders.dedup();
         let others = if self.catalog.has_accounts() {
             " or to a group of theirs"
+        } else if self.catalog.has_tenants() {
+            " or to a role that it inherits"
         } else {
             ", to a role that it inherits, or to PUBLIC"
         };

@@ -91,11 +91,20 @@ pub(super) fn obstacle(catalog: &Catalog, obstacle: &Obstacle) -> String {
 pub(super) fn row_security(rights: &Rights<'_>, privilege: Privilege, table: &Object) -> Option<String> {
     let catalog = rights.catalog;
     let command = &**catalog.vocabulary().name(privilege);
-    if !table.properties.has(ROW_SECURITY) || !["SELECT", "INSERT", "UPDATE", "DELETE"].contains(&command) {
+    let has_policies = catalog.has_tenants() && catalog.policies_of(table).next().is_some();
+    if !(has_policies || table.properties.has(ROW_SECURITY))
+        || !["SELECT", "INSERT", "UPDATE", "DELETE"].contains(&command)
+    {
         return None;
     }
     if rights.is_superuser {
         return Some("bypassed as a superuser".into());
+    }
+    if has_policies {
+        let side = if command == "SELECT" { "READ" } else { "WRITE" };
+        let mut policies = rights.binding_policies(table);
+        policies.retain(|policy| policy.properties.text(COMMAND).is_none_or(|given| ["ALL", side].contains(&&**given)));
+        return (!policies.is_empty()).then(|| applying(&policies));
     }
     if rights.has_attribute(BYPASSRLS) {
         return Some("bypassed with BYPASSRLS".into());
@@ -111,8 +120,12 @@ pub(super) fn row_security(rights: &Rights<'_>, privilege: Privilege, table: &Ob
     if policies.iter().all(|policy| policy.properties.has(RESTRICTIVE)) {
         return Some("applies, and no policy lets a row through".into());
     }
+    Some(applying(&policies))
+}
+
+fn applying(policies: &[&Object]) -> String {
     let names: Vec<_> = policies.iter().map(|policy| quote(&policy.name)).collect();
-    Some(format!("applies, with {} {}", if names.len() == 1 { "policy" } else { "policies" }, names.join(", ")))
+    format!("applies, with {} {}", if names.len() == 1 { "policy" } else { "policies" }, names.join(", "))
 }
 
 /// `a, b, c and 4 more`

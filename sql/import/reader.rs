@@ -124,6 +124,7 @@ impl<'a> Reader<'a> {
             | Statement::Show(_)
             | Statement::Listing(_)
             | Statement::Switch(_)
+            | Statement::Kill(_)
             | Statement::Translated(_) => Err(foreign(cursor)),
         }
     }

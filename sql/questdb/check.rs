@@ -51,7 +51,7 @@ pub fn parse(cursor: &mut Cursor<'_>, explains: bool) -> Result<Listing> {
         let caller = if is_login { scope.state.session_user } else { scope.state.current_user() };
         let name = named.as_deref().unwrap_or(scope.catalog.principal_name(caller));
         let present = Moment { catalog: Arc::new(scope.catalog.clone()), at: scope.rights.at };
-        let mut inquiry = Inquiry::new(&archive.history, present, scope.rights.asker(), Place::new(None));
+        let mut inquiry = Inquiry::new(&archive.history, present, scope.rights.asker(), Place::new(None))?;
         let when = match &time {
             Some(text) if Timestamp::parse(text).is_ok() => When::Time(time_in(scope.state, text)?),
             Some(text) => inquiry.when(text)?,

@@ -15,6 +15,7 @@ pub(super) mod relations;
 mod routines;
 mod run;
 
+use std::borrow::Cow;
 use std::fmt::Display;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
@@ -43,6 +44,8 @@ pub enum Effect {
     SetConfig { name: Name, value: Option<Name>, is_local: bool },
     /// `lo_create`, with the number that the query has answered.
     CreateLargeObject(u32),
+    /// What a data statement used, where its database wants that journalled.
+    Journal(Vec<super::usage::Use>),
 }
 
 pub struct Output {
@@ -72,7 +75,14 @@ impl Prepared {
         if arguments.len() < self.parameters.len() {
             return Err(no_parameter(arguments.len() + 1));
         }
-        let mut env = env::Env::new(context, self.program.reads_the_past);
+        // With the other tenants taken out here, no relation or function can show them.
+        let Scope { catalog, rights, state } = &context.scope;
+        let seen = catalog.seen_from(rights.wall(), rights.at)?;
+        let screened = match &seen {
+            Cow::Owned(seen) => Some(Context { scope: Scope::new(seen, rights.at, state)?, ..*context }),
+            Cow::Borrowed(_) => None,
+        };
+        let mut env = env::Env::new(screened.as_ref().unwrap_or(context), self.program.reads_the_past);
         deadline.into_iter().for_each(|deadline| env.budget.end_by(deadline));
         // A `regclass` or the like arrives as a name or a number, which only the catalog can complete.
         let complete = |(argument, &to): (&Datum, &Type)| cast::complete(&env, argument.clone(), to);

@@ -103,10 +103,12 @@ impl Session {
     async fn commit(&mut self) -> Result<()> {
         let Some(block) = self.block.take() else { return Ok(()) };
         self.state = block.before;
+        self.require_alive()?;
         if let Some(submission) = block.transaction.into_submission(self.state.login) {
             self.store.record(submission).await?;
         }
         self.state = block.lasting;
+        self.report();
         Ok(())
     }
 

@@ -4,6 +4,7 @@ mod block;
 pub mod copy;
 mod follow;
 mod parked;
+mod presence;
 mod query;
 pub mod settings;
 
@@ -24,7 +25,7 @@ use super::split::split;
 use super::state::SessionState;
 use super::statement::{Change, Control, Setting, Statement};
 use super::tokens;
-use crate::actors::{Denial, Operation, Store, Submission, block_on};
+use crate::actors::{Denial, Operation, Presence, Store, Submission, block_on};
 use crate::events::{Code, Error, Notice, ObjectId, PrincipalId, Result};
 
 /// Runs SQL against a store as one principal, as a database connection does.
@@ -40,6 +41,7 @@ pub struct Session {
     block: Option<Block>,
     notices: Vec<Notice>,
     cancel: Arc<AtomicBool>,
+    presence: Option<Presence>,
 }
 
 /// What a statement that succeeded gives.
@@ -74,12 +76,12 @@ pub enum Status {
 }
 
 impl Store {
-    /// A session as a principal, in a database or else the profile's. Nothing is asked of the principal: the caller
-    /// vouches for it.
+    /// A session as a principal, in a database or else its default or the profile's. Nothing is asked of the principal:
+    /// the caller vouches for it.
     pub fn session(&self, principal: &str, database: Option<&str>) -> Result<Session> {
         let catalog = self.now()?.catalog;
-        let database = catalog.require_database(database.unwrap_or(&catalog.profile().database))?;
-        Session::start(self, catalog.require_principal(principal)?.id, database.id)
+        let user = catalog.require_principal(principal)?.id;
+        Session::start(self, user, catalog.database_for(user, database)?.id)
     }
 }
 
@@ -94,6 +96,8 @@ impl Session {
     fn with_state(store: &Store, mut state: SessionState, notices: Vec<Notice>) -> Result<Self> {
         state.configured = store.archive().configured_users.get().cloned();
         let (dialect, initial) = (dialect_of(store.now()?.catalog.profile())?, state.clone());
+        let is_listed = store.now()?.catalog.has_tenants();
+        let presence = is_listed.then(|| store.archive().sessions.enter(presence::whereabouts(&state))).transpose()?;
         let archive = ArchiveSlot::new(Some(store.archive().clone()).into());
         Ok(Self {
             store: store.clone(),
@@ -104,6 +108,7 @@ impl Session {
             block: None,
             notices,
             cancel: Arc::default(),
+            presence,
         })
     }
 
@@ -168,17 +173,20 @@ impl Session {
     pub(crate) fn set_at_start(&mut self, name: &str, value: &str) -> Result<()> {
         self.set(&Setting::of(name, Some(value.into())), false)?;
         self.initial = self.state.clone();
+        self.report();
         Ok(())
     }
 
     /// Runs one statement. An error fails the transaction that it is in.
     pub(crate) async fn run(&mut self, sql: &str, parameters: &[(Type, Datum)]) -> Result<Reply> {
+        self.require_alive().inspect_err(|_| self.fail())?;
         let outcome = self.dispatch(sql, parameters).await;
         if let Err(error) = &outcome {
             self.record_denial(sql, error);
             self.fail();
         }
         self.note_lapse();
+        self.report();
         outcome
     }
 
@@ -214,6 +222,7 @@ impl Session {
             Statement::Change(change) => self.change(change).await,
             Statement::Listing(listing) => self.list(listing),
             Statement::Switch(switch) => self.switch(&switch).map(|()| Reply::done(switch.tag)),
+            Statement::Kill(name) => self.kill(&name).await,
             Statement::Control(control) => self.control(control).await.map(Reply::done),
             Statement::Set(setting, is_local) => {
                 self.set(&setting, is_local)?;

@@ -105,8 +105,10 @@ impl Session {
         if usage.writes() {
             self.require_writable(usage.tag.split(' ').next().unwrap_or_default())?;
         }
-        let unrun = self.with_scope(|scope| usage.authorise(scope).map(|()| usage.unrun_changes(scope)))?;
+        let (uses, unrun) =
+            self.with_scope(|scope| Ok((usage.authorise_audited(scope)?, usage.unrun_changes(scope))))?;
         self.notices.extend(unrun);
+        effects.extend((!uses.is_empty()).then_some(Effect::Journal(uses)));
         let Statement::Query(query) = &statement else { return Ok(no_rows(&usage)) };
         if usage.touches_user_objects() {
             return Ok(no_rows(&usage));
@@ -136,6 +138,7 @@ impl Session {
                 // Outside a transaction a local setting ends with its query.
                 Effect::SetConfig { is_local: true, .. } if !self.is_in_block() => {}
                 Effect::SetConfig { name, value, is_local } => self.set(&Setting::of(&name, value), is_local)?,
+                Effect::Journal(uses) => self.journal(uses).await?,
                 Effect::CreateLargeObject(number) => drop(self.change(postgres::create_large_object(number)).await?),
             }
         }

@@ -20,6 +20,8 @@ pub enum Update {
     SessionUser(Option<PrincipalId>),
     Guest(Name),
     Database(ObjectId),
+    /// `None` is the user's own.
+    Tenant(Option<i64>),
     Parameters,
     Temporary,
     Everything,
@@ -35,6 +37,9 @@ impl Update {
     }
 
     pub fn apply(&self, state: &mut SessionState, initial: &SessionState) {
+        if matches!(self, Self::SessionUser(_)) {
+            state.tenant = None;
+        }
         // RESET ALL must not make a read-only transaction writable.
         let read_only =
             state.settings.get_key_value(TRANSACTION_READ_ONLY).map(|(name, value)| (name.clone(), value.clone()));
@@ -56,6 +61,7 @@ impl Update {
                     (initial.session_user, initial.role, initial.guest.clone())
             }
             Self::Database(database) => state.database = *database,
+            Self::Tenant(tenant) => state.tenant = *tenant,
             Self::Parameters => {
                 state.settings = initial.settings.clone();
                 state.settings.extend(read_only);
@@ -93,6 +99,10 @@ pub fn authorise(catalog: &Catalog, at: Timestamp, state: &SessionState, setting
                 return Err(denied("session authorization", name));
             }
             Update::SessionUser(Some(catalog.require_sort(name, &[Sort::User, Sort::ServiceAccount])?.id))
+        }
+        // A built-in role belongs to no tenant, so acting as one would leave the user's behind.
+        Setting::Role(Some(_)) if catalog.has_tenants() => {
+            return Err(Error::new(Code::NOT_SUPPORTED, "SET ROLE is not supported: a user has all its roles at once"));
         }
         Setting::Role(Some(name)) => match role(name)?.id {
             id if rights(state.session_user)?.reaches(id, Follow::Set) => Update::Role(Some(Some(id))),

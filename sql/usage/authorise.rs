@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, HashSet};
 
 use super::needs::{ADVANCE, Access, Columns, Needs, UNLISTED, every_column};
+use super::own::{self, Use};
 use crate::events::profile::Data;
 use crate::events::property::{
     BYPASSRLS, COMMAND, FORCE_ROW_SECURITY, READS_ESTIMATED, RESTRICTIVE, ROW_SECURITY, SECURITY_INVOKER,
@@ -14,6 +15,20 @@ use crate::sql::ast::deeper;
 use crate::sql::scope::Scope;
 
 pub fn authorise(scope: &Scope<'_>, needs: &Needs) -> Result<()> {
+    authorise_audited(scope, needs).map(drop)
+}
+
+/// Gives the uses that their database wants journalled.
+pub fn authorise_audited(scope: &Scope<'_>, needs: &Needs) -> Result<Vec<Use>> {
+    if !own::applies(scope) {
+        return test(scope, needs).map(|()| vec![]);
+    }
+    let (system_relations, closed_functions) = (needs.system_relations.clone(), needs.closed_functions.clone());
+    test(scope, &Needs { system_relations, closed_functions, ..Needs::default() })?;
+    own::authorise(scope, needs)
+}
+
+fn test(scope: &Scope<'_>, needs: &Needs) -> Result<()> {
     if scope.state.is_trusted {
         return Ok(());
     }

@@ -78,6 +78,9 @@ impl<'a> Walk<'_, 'a> {
         let builtin = Builtin::function(name)
             .filter(|_| schema.is_none_or(|schema| schema == PG_CATALOG || schema == "information_schema"));
         let count = arguments.iter().filter(|it| !matches!(content_of(it), FunctionArgExpr::Wildcard)).count();
+        if self.calls_own(path, count)? {
+            return Ok(Shape::unknown());
+        }
         let mut candidates = scope.routines(path)?;
         // The ordered arguments of an aggregate are not in its parentheses.
         candidates.retain(|routine| takes(routine, count) || self.is_a(routine, "aggregate"));

@@ -109,7 +109,10 @@ impl Walk<'_, '_> {
         if let Some((name, shape)) = self.named_queries.iter().rev().find(|(name, _)| path == [name.clone()]) {
             return Ok(Source { name: Some(name.clone()), shape: shape.clone(), ..Source::default() });
         }
-        let source = self.relation_source(self.scope.relation_in_statement(path)?, path);
+        let source = match self.mentioned_source(path)? {
+            Some(source) => source,
+            None => self.relation_source(self.scope.relation_in_statement(path)?, path),
+        };
         if let Some(access) = source.access {
             self.needs.accesses[access].select = Some(Columns::new());
         }
@@ -147,7 +150,11 @@ impl Walk<'_, '_> {
             "sequence" => ["last_value", "log_cnt", "is_called"].map(|name| field(name.into(), UNLISTED, None)).into(),
             _ => object.columns.iter().map(|it| field(it.name.clone(), it.id, it.data_type.clone())).collect(),
         };
-        let extent = if object.properties.has(ACL_UNKNOWN) { Extent::Unknown } else { Extent::Exact };
+        let extent = match object.properties.has(ACL_UNKNOWN) {
+            true => Extent::Unknown,
+            false if super::own::applies(self.scope) => Extent::Likely,
+            false => Extent::Exact,
+        };
         Shape { fields, extent, lockable: vec![access], is_plain: matches!(kind, "table" | "view" | "foreign table") }
     }
 

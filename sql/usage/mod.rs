@@ -11,6 +11,7 @@ mod from;
 mod inference;
 mod names;
 mod needs;
+mod own;
 mod query;
 mod utility;
 mod view;
@@ -25,6 +26,7 @@ pub use self::builtins::Builtin;
 pub use self::estimate::expression_links;
 use self::names::{Level, Shape};
 use self::needs::Needs;
+pub use self::own::{Mention, Use, authorise_uses, body_of, mentions, spell_body};
 pub use self::utility::{CopyStream, check_block, copy_stream, utility};
 pub use self::view::{ViewDefinition, authorise_refresh, body_links, define_view};
 use super::rows::Type;
@@ -58,12 +60,21 @@ struct Walk<'s, 'a> {
     levels: Vec<Level>,
     /// The WITH queries in sight, the innermost last.
     named_queries: Vec<(Name, Shape)>,
+    /// Set within a body whose names are kept rather than looked up.
+    named: Option<own::Named>,
     parameter_types: BTreeMap<usize, TypeRef>,
 }
 
 impl<'s, 'a> Walk<'s, 'a> {
     fn new(scope: &'s Scope<'a>) -> Self {
-        Self { scope, needs: Needs::default(), levels: vec![], named_queries: vec![], parameter_types: BTreeMap::new() }
+        Self {
+            scope,
+            needs: Needs::default(),
+            levels: vec![],
+            named_queries: vec![],
+            named: None,
+            parameter_types: BTreeMap::new(),
+        }
     }
 }
 
@@ -123,6 +134,11 @@ impl Usage {
     /// Also for a query that touches no user's object, since a built-in function may be closed to the user.
     pub fn authorise(&self, scope: &Scope<'_>) -> Result<()> {
         authorise::authorise(scope, &self.needs)
+    }
+
+    /// As [`Usage::authorise`], giving what its database wants journalled.
+    pub fn authorise_audited(&self, scope: &Scope<'_>) -> Result<Vec<Use>> {
+        authorise::authorise_audited(scope, &self.needs)
     }
 }
 

@@ -37,11 +37,13 @@ impl Walk<'_, '_> {
     /// The relation to write to. It is not yet in sight.
     fn target(&mut self, name: &ObjectName, alias: Option<Name>) -> Result<Source> {
         let path = ast::path(name)?;
-        let relation = self.scope.relation_in_statement(&path)?;
-        if let Relation::System(system, _) = relation {
-            return Err(read_only(system));
-        }
-        let source = self.relation_source(relation, &path);
+        let source = match self.mentioned_source(&path)? {
+            Some(source) => source,
+            None => match self.scope.relation_in_statement(&path)? {
+                Relation::System(system, _) => return Err(read_only(system)),
+                relation => self.relation_source(relation, &path),
+            },
+        };
         self.needs.writes |= source.access.is_some();
         Ok(if alias.is_some() { Source { name: alias, schema: None, ..source } } else { source })
     }

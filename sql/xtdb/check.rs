@@ -21,7 +21,7 @@ pub fn parse(cursor: &mut Cursor<'_>, explains: bool) -> Result<Listing> {
     Ok(Listing::new("SELECT", columns, move |scope, archive| {
         let user = user.as_deref().unwrap_or(scope.state.name_of(scope.catalog, scope.state.session_user));
         let present = Moment { catalog: Arc::new(scope.catalog.clone()), at: scope.rights.at };
-        let mut inquiry = Inquiry::new(&archive.history, present, scope.rights.principal.id, Place::new(None));
+        let mut inquiry = Inquiry::new(&archive.history, present, scope.rights.principal.id, Place::new(None))?;
         let when = time.as_deref().map_or(Ok(When::Now), |time| inquiry.when(time))?;
         if when != When::Now {
             // The past holds only what is committed.

@@ -8,6 +8,7 @@ mod history;
 mod host;
 mod logs;
 mod mistakes;
+mod nodedb;
 mod questdb;
 mod real_logs;
 mod review;

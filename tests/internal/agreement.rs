@@ -62,7 +62,7 @@ impl Asked {
 }
 
 fn inquiry<'a>(store: &'a Store, database: Option<&str>) -> Inquiry<'a> {
-    Inquiry::new(&store.archive().history, store.now().unwrap(), PrincipalId::ROOT, Place::new(database))
+    Inquiry::new(&store.archive().history, store.now().unwrap(), PrincipalId::ROOT, Place::new(database)).unwrap()
 }
 
 fn target(catalog: &Catalog, (_, _, object, column): Cell) -> Target<'_> {

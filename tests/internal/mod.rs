@@ -8,6 +8,7 @@ mod export;
 mod histories;
 mod journal;
 mod layers;
+mod nodedb;
 mod periods;
 mod projections;
 mod questdb;

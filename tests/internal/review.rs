@@ -36,8 +36,14 @@ fn cells_of_page(data: &Value) -> BTreeSet<Cell> {
             let grounds = list(&target["grounds"]).iter().map(|ground| at(&data["grounds"], ground));
             let counts =
                 |ground: &&Value| if ground[4] == true { ground[0] == place } else { roles.contains(&ground[0]) };
-            let given: Vec<_> = grounds.filter(counts).map(|ground| &ground[1]).collect();
             let kind = at(&data["kinds"], &target["kind"]);
+            let (own, other) = (&principal["tenant"], &target["tenant"]);
+            let passes_wall = |holder: &Value| {
+                let crosses = kind["crosses_walls"] == true && !at(&data["principals"], holder)["tenant"].is_null();
+                own.is_null() || other.is_null() || own == other || crosses
+            };
+            let grounds = grounds.filter(|ground| counts(ground) && passes_wall(&ground[0]));
+            let given: Vec<_> = grounds.map(|ground| &ground[1]).collect();
             for privilege in list(&kind["privileges"]) {
                 if !principal["superuser"].is_null() || given.contains(&privilege) {
                     let name = at(&data["privileges"], privilege);
@@ -52,7 +58,7 @@ fn cells_of_page(data: &Value) -> BTreeSet<Cell> {
 
 fn assert_agrees(store: &Store, context: &str) -> usize {
     let now = store.now().unwrap();
-    let inquiry = Inquiry::new(&store.archive().history, now.clone(), PrincipalId::ROOT, Place::new(None));
+    let inquiry = Inquiry::new(&store.archive().history, now.clone(), PrincipalId::ROOT, Place::new(None)).unwrap();
     let findings = inquiry.lint(&now, &Vec::from_iter(CHECKS), &[], store.archive()).unwrap();
     let review = inquiry.review([None, None], &now, &Filter::default(), findings).unwrap();
     let mut shown = cells_of_page(&serde_json::to_value(&review.explorer).unwrap());

@@ -92,13 +92,14 @@ impl<'a> Connection<'a> {
         let is_at_rest = !self.is_batching && self.session.status() == Status::Idle;
         let idle_timeout = self.door.limits.idle_timeout();
         tokio::select! {
-            biased;
-            () = self.door.draining.cancelled(), if is_at_rest => Err(shutting_down()),
-            message = self.wire.receive() => message,
-            () = async { tokio::time::sleep(idle_timeout.unwrap_or_default()).await }, if idle_timeout.is_some() => {
-                Err(Error::new(Code::new(b"57P05"), "the connection was idle for too long"))
-            }
-        }
+                    biased;
+                    () = self.door.draining.cancelled(), if is_at_rest => Err(shutting_down()),
+                    error = self.session.interruption() => Err(error),
+        message = self.wire.receive() => message,
+                    () = async { tokio::time::sleep(idle_timeout.unwrap_or_default()).await }, if idle_timeout.is_some() => {
+                        Err(Error::new(Code::new(b"57P05"), "the connection was idle for too long"))
+                    }
+                }
     }
 
     /// Reports an error, which also fails whatever transaction is open.

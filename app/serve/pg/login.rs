@@ -167,7 +167,10 @@ fn authorise(door: &Door, principal: PrincipalId, database: Option<&str>) -> Res
     if !catalog.can_log_in(who, now.at) && door.users.is_none() {
         return Err(Error::new(REFUSED, format!("role \"{}\" is not permitted to log in", who.name)));
     }
-    let database = catalog.require_database(database.unwrap_or(&catalog.profile().database))?;
+    // Where nobody names a database, libpq sends the user's name.
+    let is_filled_in =
+        |name: &str| catalog.has_tenants() && *who.name == *name && catalog.require_database(name).is_err();
+    let database = catalog.database_for(principal, database.filter(|name| !is_filled_in(name)))?;
     if database.properties.has(NO_CONNECTIONS) {
         return Err(Error::new(
             Code::WRONG_STATE,

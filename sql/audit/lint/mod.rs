@@ -77,7 +77,7 @@ impl Tabular for (&Findings, &Finding) {
 impl Inquiry<'_> {
     /// One entry for each check and rule, whether or not it found anything. The rules come first.
     pub fn lint(&self, moment: &Moment, checks: &[&Check], rules: &[Rule], archive: &Archive) -> Result<Vec<Findings>> {
-        self.require_auditor("look for findings")?;
+        self.require_whole_store("look for findings")?;
         let of_rules = rules.iter().map(|rule| rule.run(self, moment, archive));
         of_rules.chain(checks.iter().map(|check| check.run(moment))).collect()
     }

@@ -88,10 +88,10 @@ impl Rule {
         let Some(statement @ Statement::Query(query)) = &statement else { return Err(not_a_rule("must be a query")) };
 
         let catalog = &*moment.catalog;
-        let database =
-            self.database.as_ref().or(inquiry.place.database.as_ref()).unwrap_or(&catalog.profile().database);
+        let database = self.database.as_ref().or(inquiry.place.database.as_ref());
+        let database = database.map_or_else(|| catalog.main_database(), |name| catalog.require_database(name))?;
         // Listings show others only some rows, and a rule that saw fewer would pass.
-        let state = SessionState::new(PrincipalId::ROOT, catalog.require_database(database)?.id);
+        let state = SessionState::new(PrincipalId::ROOT, database.id);
         let scope = Scope::new(catalog, moment.at, &state)?;
         let needs = usage::analyse(&scope, statement)?;
         if needs.touches_user_objects() {
@@ -99,7 +99,7 @@ impl Rule {
         }
         if inquiry.asker != PrincipalId::ROOT {
             let now = &*inquiry.now.catalog;
-            let database = now.object(state.database).or_else(|_| now.require_database(&now.profile().database))?;
+            let database = now.object(state.database).or_else(|_| now.main_database())?;
             let own = SessionState::new(inquiry.asker, database.id);
             let own = Scope::new(now, inquiry.now.at, &own)?;
             usage::analyse(&own, statement)?.authorise(&own)?;

@@ -70,6 +70,8 @@ struct KindRow {
     privileges: Vec<Index>,
     writes: Vec<Index>,
     is_database: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    crosses_walls: bool,
 }
 
 #[derive(Serialize)]
@@ -82,6 +84,9 @@ struct PrincipalRow {
     login: bool,
     #[serde(skip_serializing_if = "is_default")]
     bypassrls: bool,
+    /// As text, since not every number survives JavaScript.
+    #[serde(skip_serializing_if = "is_default")]
+    tenant: Option<String>,
     /// The ground.
     #[serde(skip_serializing_if = "is_default")]
     superuser: Option<Index>,
@@ -130,6 +135,8 @@ struct TargetRow {
     doors: Vec<(Index, Index, String)>,
     #[serde(skip_serializing_if = "is_default")]
     definer: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    tenant: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     row_security: Option<RowSecurity>,
     #[serde(skip_serializing_if = "is_default")]
@@ -234,6 +241,7 @@ impl Builder<'_> {
                     privileges,
                     writes,
                     is_database: kind.is_database,
+                    crosses_walls: kind.crosses_walls,
                 });
             }
         }
@@ -264,6 +272,7 @@ impl Builder<'_> {
             login: catalog.can_log_in(principal, self.at),
             bypassrls: has(BYPASSRLS),
             admin: rights.is_superuser && superuser.is_none(),
+            tenant: catalog.tenant_of_principal(principal.id).map(|tenant| tenant.to_string()),
             superuser: superuser.transpose()?,
             obstacles: rights.obstacles(system.into()).iter().map(|found| wording::obstacle(catalog, found)).collect(),
         };
@@ -303,7 +312,11 @@ impl Builder<'_> {
             unlisted: !extent.covers(catalog, object.id) || self.is_furniture(object),
             column: place_of(&self.targets, object.id).zip(column),
             definer: object.properties.has(SECURITY_DEFINER),
-            row_security: object.properties.has(ROW_SECURITY).then(|| self.row_security(object)).transpose()?,
+            tenant: catalog.tenant_of(object.id).map(|tenant| tenant.to_string()),
+            row_security: (object.properties.has(ROW_SECURITY)
+                || (catalog.has_tenants() && catalog.policies_of(object).next().is_some()))
+            .then(|| self.row_security(object))
+            .transpose()?,
             note: Located { moment: self.moment.clone(), object: object.id, column: None }
                 .caveat()?
                 .or_else(|| catalog.doubt_caveat(None, object.id, self.moment.at)),
@@ -361,7 +374,7 @@ impl Builder<'_> {
             let subjects = policy.subjects.iter().map(|&subject| self.place_of(subject)).collect::<Result<_>>()?;
             Ok((quote(&policy.name).into_owned(), command, policy.properties.has(RESTRICTIVE), subjects))
         };
-        let policies = self.catalog.children(table.id).map(policy).collect::<Result<_>>()?;
+        let policies = self.catalog.policies_of(table).map(policy).collect::<Result<_>>()?;
         Ok(RowSecurity { forced: table.properties.has(FORCE_ROW_SECURITY), policies })
     }
 }

@@ -60,7 +60,7 @@ impl Inquiry<'_> {
         filter: &Filter,
         mut findings: Vec<Findings>,
     ) -> Result<Review> {
-        self.require_auditor("review access")?;
+        self.require_whole_store("review access")?;
         let (catalog, extent) = (&*moment.catalog, self.extent(&self.now.catalog, filter)?);
         let access = Access::of(self, moment, filter, &extent)?;
         let changes = Changes::of(self, [since, until], moment, filter, &extent)?;

@@ -39,6 +39,9 @@ pub fn add(library: &mut Library) {
         library.strict(&format!("row_security_active({table}) bool"), |call| {
             let Some(Relation::Stored(table)) = relation(call, call.get(0))? else { return ok(false) };
             let rights = &call.env.scope.rights;
+            if rights.catalog.has_tenants() {
+                return ok(!rights.binding_policies(table).is_empty());
+            }
             let is_exempt =
                 rights.has_attribute(BYPASSRLS) || (rights.owns(table) && !table.properties.has(FORCE_ROW_SECURITY));
             ok(table.properties.has(ROW_SECURITY) && !is_exempt)
@@ -179,7 +182,7 @@ impl<'a> Question<'a> {
         let has_option = || rights.owns(target.object) || !(rights.grantable(target) & self.options).is_empty();
         rights.is_superuser
             || (!self.privileges.is_empty() && !(rights.held(target) & self.privileges).is_empty())
-            || (!self.options.is_empty() && has_option())
+            || (!self.options.is_empty() && !rights.catalog.has_tenants() && has_option())
     }
 
     fn asks(&self, test: impl Fn(&str) -> bool) -> bool {

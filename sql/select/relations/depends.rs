@@ -63,7 +63,7 @@ fn dependencies(view: &View<'_>) -> BTreeSet<(Address, Address, &'static str)> {
                 LinkKind::PartitionOf | LinkKind::OwnedBy => (own, "a"),
                 LinkKind::PartOf => (own, "i"),
                 // PostgreSQL has these of defaults and constraints, which are not kept.
-                LinkKind::Shows | LinkKind::Default | LinkKind::ForeignKey => continue,
+                LinkKind::Shows | LinkKind::Default | LinkKind::ForeignKey | LinkKind::CopyOf => continue,
             };
             let is_row_type = link.kind == LinkKind::Uses && &*catalog.kind(target).family == "table";
             let row_type = ("pg_type", oids::facet(target.id.0, Facet::Twin), 0);

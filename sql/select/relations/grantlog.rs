@@ -2,6 +2,7 @@
 
 use super::roles::memberships;
 use super::{View, is_auditor};
+
 use crate::events::{Head, ObjectId, PrincipalId, Result};
 use crate::projections::{Entry, Object, Principal, Privilege, Privileges, Target, entries_of};
 use crate::sql::rows::{Datum, Type};
@@ -46,7 +47,10 @@ relations! { "grantlog":
     denials(view) for denial in {
         let reader = only_about(view);
         view.env.archive.denials.list().into_iter().filter(move |denial| reader.is_none_or(|reader| reader == denial.id))
-            // Guests share an id.
+            .filter(|denial| view.env.scope.rights.wall().is_none_or(|own| {
+            denial.id == view.env.scope.rights.principal.id || view.catalog.tenant_of_principal(denial.id) == Some(own)
+        }))
+        // Guests share an id.
             .filter(|denial| view.env.scope.state.guest.as_ref().is_none_or(|guest| *guest == denial.principal))
     } => {
         at: TIMESTAMPTZ = denial.at,
@@ -74,7 +78,8 @@ fn events(view: &View<'_>) -> Result<Vec<Entry>> {
     for next in archive.history.commits(Head::default(), archive.now()?.catalog.position().head.seq) {
         let (commit, record) = next?;
         budget.spend(1 + commit.events.len())?;
-        found.extend(entries_of(&mut catalog, &commit, &record)?.into_iter().filter(is_wanted));
+        let entries = entries_of(&mut catalog, &commit, &record)?.into_iter().filter(is_wanted);
+        found.extend(entries.filter(|entry| catalog.shows_entry(view.env.scope.rights.wall(), entry)));
     }
     Ok(found)
 }
@@ -113,7 +118,8 @@ fn held<'a>(
 /// The objects that a filter names. Only those whose name stands in its text need to be spelled.
 fn named_objects<'a>(view: &View<'a>, spellings: &[&str]) -> Vec<&'a Object> {
     let (catalog, mut found, mut parents) = (view.catalog, vec![], vec![ObjectId::SYSTEM]);
-    parents.extend(catalog.databases().chain(catalog.unspoken_schema()).map(|parent| parent.id));
+    let unspoken = catalog.databases().filter_map(|database| catalog.unspoken_schema_in(database));
+    parents.extend(catalog.databases().chain(unspoken).map(|parent| parent.id));
     for spelling in spellings {
         // What comes before the arguments or the column. A bracket within quotes is part of a name.
         let mut is_quoted = false;

@@ -46,6 +46,7 @@ mod classes;
 mod depends;
 mod grantlog;
 mod information;
+pub mod nodedb;
 mod objects;
 pub mod questdb;
 mod roles;

@@ -116,7 +116,8 @@ impl Replay<'_> {
         let all = vec![true; self.relation.columns.len()];
         let budget = &self.view.env.budget;
         let before = budget.passing.get();
-        (self.relation.scan)(&self.view.past(catalog, at, focus), &all, &mut |row| {
+        let seen = catalog.seen_from(self.view.env.scope.rights.wall(), at)?;
+        (self.relation.scan)(&self.view.past(&seen, at, focus), &all, &mut |row| {
             budget.hold(&row)?;
             *into.entry(row).or_default() += sign;
             Ok(true)

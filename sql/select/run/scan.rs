@@ -78,7 +78,8 @@ impl<'a> Machine<'a> {
             None => (relation.scan)(&present, &wanted, &mut pass_on),
             Some(span) => {
                 let then = env.archive.history.at_time(&env.archive.now()?, span.last)?;
-                (relation.scan)(&present.past(&then.catalog, then.at, None), &wanted, &mut pass_on)
+                let seen = then.catalog.seen_from(env.scope.rights.wall(), then.at)?;
+                (relation.scan)(&present.past(&seen, then.at, None), &wanted, &mut pass_on)
             }
         }
     }

@@ -4,6 +4,7 @@ mod cockroach;
 mod commands;
 mod doors;
 mod logins;
+mod nodedb;
 mod protocol;
 mod questdb;
 mod raw;

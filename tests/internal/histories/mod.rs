@@ -2,6 +2,7 @@
 
 mod cockroach;
 mod host;
+pub mod nodedb;
 pub mod postgres;
 pub mod questdb;
 
@@ -75,7 +76,7 @@ pub struct World {
 }
 
 /// Every property is tested in each of these.
-pub const WORLDS: &[World] = &[cockroach::WORLD, host::WORLD, postgres::WORLD, questdb::WORLD];
+pub const WORLDS: &[World] = &[cockroach::WORLD, host::WORLD, nodedb::WORLD, postgres::WORLD, questdb::WORLD];
 
 impl World {
     /// A new store in memory that tells the time by the clock.
