@@ -8,6 +8,9 @@ use crate::events::profile::{All, Kind, Ownership, Superusers};
 use crate::events::property::SUPERUSER;
 use crate::events::{Code, Error, Name, PrincipalId, Profile, Result};
 
+/// A profile with a later number may mean something else by the same tables.
+const LATEST_SEMANTICS: u32 = 1;
+
 /// A row of the profile's table of privileges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Privilege(u8);
@@ -156,6 +159,10 @@ fn enclosing(kinds: &[Kind], of: &Kind) -> Vec<KindId> {
 impl Vocabulary {
     /// `version` is that of the server that the store follows, if it follows one.
     pub fn new(profile: Profile, version: Option<u32>) -> Result<Self> {
+        if profile.semantics > LATEST_SEMANTICS {
+            let message = format!("the profile has semantics {}, which this build does not know", profile.semantics);
+            return Err(Error::new(Code::NOT_SUPPORTED, message).with_hint("use a later grantlog"));
+        }
         profile.validate()?;
         let has_plain_memberships = profile.editions_of(version).any(|edition| edition.has_plain_memberships);
         let passes_down = profile.kinds.iter().any(|kind| kind.passes_down);

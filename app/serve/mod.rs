@@ -52,7 +52,7 @@ Example:
   GRANTLOG_ROOT_PASSWORD=... grantlog serve --pg 127.0.0.1:5433
   psql -h 127.0.0.1 -p 5433 -U postgres
 
-The root user's password comes from GRANTLOG_ROOT_PASSWORD or from ALTER ROLE. Only questdb has a default one.")]
+The root user's password comes from GRANTLOG_ROOT_PASSWORD or from ALTER ROLE. Some profiles have a default one.")]
 pub struct Serve {
     /// Where to speak PostgreSQL's protocol
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:5432", value_parser = address)]

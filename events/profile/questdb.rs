@@ -2,10 +2,10 @@
 
 use super::{
     DropPrincipal, ExcessGrant, Grantors, Kind, ObjectBinding, Ownership, Principals, PrivilegeRow, Profile,
-    RevokeBelow, RoleNames, Rules, StockObject, StockRole, UnknownPrincipal, names,
+    RevokeBelow, RoleNames, Rules, StockObject, StockRole, UnknownPrincipal, flags, names,
 };
 use crate::events::property::{ASSUME, BUILTIN, INHERIT, LOGIN, SERVICE_ACCOUNT, SUPERUSER, UNSPOKEN};
-use crate::events::{Code, Name, Value};
+use crate::events::{Code, Name};
 
 const ROOT: &str = "admin";
 const DATABASE: &str = "qdb";
@@ -30,7 +30,6 @@ fn listed(lists: &[&str]) -> Vec<Name> {
 impl Profile {
     /// The users, groups, service accounts and permissions of QuestDB Enterprise.
     pub fn questdb() -> Self {
-        let flags = |on: &[&str]| on.iter().map(|&name| (name.into(), Value::On)).collect();
         let object = |kind: &str, path: &[&str], on: &[&str]| StockObject {
             kind: kind.into(),
             path: names(path),

@@ -3,9 +3,10 @@
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet, VecDeque};
 
+use super::takeovers::{by_assuming, by_managing};
 use super::wording::some_of;
 use crate::events::profile::Data;
-use crate::events::property::{ASSUME, COMMAND, READS_ESTIMATED, SECURITY_DEFINER, SECURITY_INVOKER, SUPERUSER};
+use crate::events::property::{COMMAND, READS_ESTIMATED, SECURITY_DEFINER, SECURITY_INVOKER, SUPERUSER};
 use crate::events::{ColumnId, Link, LinkKind, ObjectId, PrincipalId, Result, Timestamp};
 use crate::projections::{Catalog, Ground, Membership, Object, Obstacle, Privilege, Rights, Stamp, Target, quote};
 
@@ -268,11 +269,11 @@ impl<'a> Detours<'a> {
         };
         let ways = roles_within_reach(&own, gain)?.into_iter();
         found.extend(ways.map(|(how, first)| Detour { how, stamp: first.map(|first| first.stamp) }));
-        for account in self.catalog.accounts().filter(|_| principal != PrincipalId::ROOT) {
-            let gain = own.require_may_assume(&account.name).ok().map(|id| self.gain(id)).transpose()?.flatten();
-            let how = gain.map(|gain| format!("can {ASSUME} {}, which {gain}", quote(&account.name)));
-            found.extend(how.map(|how| Detour { how, stamp: None }));
+        let mut others = by_assuming(&own, &|id| self.gain(id))?;
+        if !own.held(self.target).contains(self.privilege) {
+            others.extend(by_managing(&own, &|id| self.gain(id))?);
         }
+        found.extend(others.into_iter().map(|how| Detour { how, stamp: None }));
         Ok(found)
     }
 }

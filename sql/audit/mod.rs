@@ -15,6 +15,7 @@ mod period;
 mod removal;
 mod review;
 mod statement;
+mod takeovers;
 mod why;
 mod wording;
 

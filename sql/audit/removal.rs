@@ -9,7 +9,7 @@ use crate::events::profile::Grantors;
 use crate::events::property::{SUPERUSER, opposite};
 use crate::events::{Code, ColumnId, GrantKey, ObjectId, PrincipalId, Result, Timestamp, Value};
 use crate::projections::{Catalog, Follow, Ground, Membership, Object, Path, Privilege, Privileges, Target, quote};
-use crate::sql::questdb::spelling::permissions_on;
+use crate::sql::sited::permissions_on;
 
 pub enum Removal {
     /// For a superuser to run, after those offered before.

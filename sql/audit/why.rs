@@ -94,6 +94,7 @@ impl Inquiry<'_> {
         let has_statements = writer.paths(&explanation.paths, explanation.is_cut_short)?;
         if !is_allowed {
             writer.near_misses(&explanation.near_misses)?;
+            writer.uninherited_options()?;
         }
         for obstacle in &explanation.obstacles {
             writer.say(None, "obstacle", wording::obstacle(catalog, obstacle));
@@ -226,6 +227,21 @@ impl<'a> Writer<'a> {
         }
         self.say(None, "missing", detail);
         self.split()
+    }
+
+    /// Tells of the principal's roles that hold the privilege only by a role option.
+    fn uninherited_options(&mut self) -> Result<()> {
+        let (catalog, at) = (self.catalog, self.located.moment.at);
+        let mut roles: Vec<_> = catalog.rights(self.principal, at, None)?.roles().collect();
+        roles.sort_by_key(|&role| self.name(role));
+        for role in roles.into_iter().filter(|&role| role != PrincipalId::PUBLIC) {
+            let own = catalog.rights(role, at, None)?.own_grounds(self.privilege, self.target);
+            for ground in own.filter(|ground| matches!(ground, Ground::Attribute { .. })) {
+                let (_, words) = catalog.describe_ground(ground, self.privilege, self.target);
+                self.cite(None, "note", format!("{words}, which its members do not inherit"), ground.stamp())?;
+            }
+        }
+        Ok(())
     }
 
     /// Tells of a split that may be why the access is lacking: one that left a piece beside the target.

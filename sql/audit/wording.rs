@@ -60,7 +60,7 @@ pub(super) fn via(rights: &Rights<'_>, target: Target<'_>, grounds: &[Ground]) -
         let word = match ground {
             _ if holder == PrincipalId::PUBLIC => PUBLIC.into(),
             _ if ground.is_implicit_for(target) && holder == rights.principal.id => "implicit".into(),
-            _ if ground.is_implicit_for(target) => format!("implicit, role {}", rights.catalog.principal_name(holder)),
+            _ if ground.is_implicit_for(target) => format!("role {} (implicit)", rights.catalog.principal_name(holder)),
             _ if holder != rights.principal.id => format!("role {}", rights.catalog.principal_name(holder)),
             Ground::Superuser { .. } => "superuser".into(),
             Ground::Attribute { .. } => "role option".into(),

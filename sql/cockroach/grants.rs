@@ -4,13 +4,14 @@ use super::names::{self, Target};
 use crate::actors::{
     Action, Behaviour, DefaultsChange, MemberChange, ObjectCommand, Operation, PrincipalCommand, PrivilegeChange,
 };
-use crate::events::{Code, DefaultsScope, Error, Name, ObjectId, PrincipalId, Result, Timestamp};
+use crate::events::{Code, DefaultsScope, Error, Name, ObjectId, PrincipalId, Result};
 use crate::projections::{KindInfo, Privileges, Vocabulary};
 use crate::sql::cursor::{Cursor, Path};
+use crate::sql::expiry::Expiry;
 use crate::sql::planning::Planning;
+use crate::sql::postgres::grants::opening;
 use crate::sql::postgres::names::RoleName;
 use crate::sql::scope::Scope;
-use crate::sql::session::settings::time_in;
 use crate::sql::statement::Change;
 
 /// The words for each family that has default privileges: in ALTER, in the profile, and in SHOW.
@@ -25,12 +26,12 @@ pub const FAMILIES: [(&str, &str, &str); 5] = [
 /// The privileges that a statement names. None at all stands for ALL.
 struct Asked(Vec<Name>);
 
+fn refuse_columns(cursor: &Cursor<'_>) -> Result<()> {
+    if cursor.is("(") { Err(Error::new(Code::NOT_SUPPORTED, "there are no privileges on columns")) } else { Ok(()) }
+}
+
 impl Asked {
     fn parse(cursor: &mut Cursor<'_>) -> Result<Self> {
-        let refuse_columns = |cursor: &Cursor<'_>| match cursor.is("(") {
-            true => Err(Error::new(Code::NOT_SUPPORTED, "there are no privileges on columns")),
-            false => Ok(()),
-        };
         if cursor.eat_any(&["all privileges", "all"]).is_some() {
             return refuse_columns(cursor).map(|()| Self(vec![]));
         }
@@ -62,21 +63,18 @@ struct Tail {
     is_grant: bool,
     grantees: Vec<RoleName>,
     has_option: bool,
-    until: Option<String>,
+    until: Expiry,
 }
 
 impl Tail {
     /// `option` is `grant` or `admin`. `has_option` says whether a REVOKE has named it.
     fn parse(cursor: &mut Cursor<'_>, is_grant: bool, option: &str, has_option: bool) -> Result<Self> {
         cursor.expect(if is_grant { "to" } else { "from" })?;
-        let mut tail = Self { is_grant, grantees: cursor.list(names::role)?, has_option, until: None };
+        let mut tail = Self { is_grant, grantees: cursor.list(names::role)?, has_option, until: Expiry::default() };
         while is_grant && !cursor.is_done() {
             if !tail.has_option && cursor.eat(&format!("with {option} option")) {
                 tail.has_option = true;
-            } else if tail.until.is_none() && cursor.eat("valid until") {
-                cursor.eat_any(&["timestamptz", "timestamp"]);
-                tail.until = Some(cursor.text()?);
-            } else {
+            } else if !tail.until.read(cursor)? {
                 break;
             }
         }
@@ -87,32 +85,17 @@ impl Tail {
         if self.is_grant { "GRANT" } else { "REVOKE" }
     }
 
-    fn until(&self, cx: &Planning<'_>) -> Result<Option<Timestamp>> {
-        let until = self.until.as_ref().map(|text| time_in(cx.state, text)).transpose()?;
-        Ok(until.filter(|&until| until != Timestamp::END))
-    }
-
     fn resolve(&self, cx: &Planning<'_>) -> Result<(Action, Vec<PrincipalId>)> {
-        let action = match self.is_grant {
-            true => Action::Grant { grantable: self.has_option, until: self.until(cx)? },
-            false => Action::Revoke { only_option: self.has_option, behaviour: Behaviour::Restrict },
-        };
+        let action = self.until.action(cx.state, self.is_grant, self.has_option)?;
         Ok((action, self.grantees.iter().map(|name| cx.grantee(name)).collect::<Result<_>>()?))
     }
 }
 
 pub fn parse(cursor: &mut Cursor<'_>, is_grant: bool) -> Result<Change> {
-    let has_option = !is_grant && cursor.eat("grant option for");
-    let mut ahead = *cursor;
-    let is_system = ahead.eat("system") && !ahead.is_any("to from , on");
-    if !is_system && !has_option && !{ *cursor }.until(|next| next.is_any("to from")).contains("on") {
-        return of_roles(cursor, is_grant);
-    }
-    if is_system {
-        *cursor = ahead;
-    }
+    let Some((has_option, is_system)) = opening(cursor, is_grant) else { return of_roles(cursor, is_grant) };
     let asked = Asked::parse(cursor)?;
     let target = (!is_system).then(|| cursor.expect("on").and_then(|()| Target::parse(cursor))).transpose()?;
+    refuse_columns(cursor)?;
     let tail = Tail::parse(cursor, is_grant, "grant", has_option)?;
     Ok(Change::new(tail.tag(), move |cx| {
         let (catalog, vocabulary) = (cx.catalog, cx.catalog.vocabulary());
@@ -155,7 +138,7 @@ fn of_roles(cursor: &mut Cursor<'_>, is_grant: bool) -> Result<Change> {
     Ok(Change::new(tail.tag(), move |cx| {
         let (roles, members) = (cx.roles(&roles)?, cx.roles(&tail.grantees)?);
         let admin = tail.has_option.then_some(is_grant);
-        let change = MemberChange { members, admin, until: tail.until(cx)?, ..MemberChange::default() };
+        let change = MemberChange { members, admin, until: tail.until.time(cx.state)?, ..MemberChange::default() };
         let command = match is_grant {
             true => PrincipalCommand::AddMembers(change),
             false => PrincipalCommand::RemoveMembers(change, Behaviour::Restrict),

@@ -9,8 +9,8 @@ use crate::events::property::BUILTIN;
 use crate::events::{Code, DefaultsScope, Error, Name, Notice, ObjectId, PrincipalId, Result};
 use crate::projections::{Object, Privileges};
 use crate::sql::cursor::Cursor;
+use crate::sql::expiry::Expiry;
 use crate::sql::planning::Planning;
-use crate::sql::session::settings::time_in;
 use crate::sql::statement::Change;
 
 /// One item of a list of privileges. No name stands for ALL.
@@ -41,7 +41,7 @@ pub struct Tail {
     /// WITH GRANT OPTION, or GRANT OPTION FOR.
     has_option: bool,
     member_options: Vec<(Name, bool)>,
-    until: Option<String>,
+    until: Expiry,
     grantor: Option<RoleName>,
     behaviour: Behaviour,
 }
@@ -58,7 +58,7 @@ impl Tail {
             grantees,
             has_option,
             member_options: vec![],
-            until: None,
+            until: Expiry::default(),
             grantor: None,
             behaviour: Behaviour::Restrict,
         };
@@ -70,9 +70,8 @@ impl Tail {
                     cursor.eat_any(&["option", "true", "false"]).ok_or_else(|| cursor.unexpected())
                 };
                 tail.member_options = cursor.list(|cursor| Ok((cursor.label()?, value(cursor)? != "false")))?;
-            } else if is_grant && tail.until.is_none() && cursor.eat("valid until") {
-                cursor.eat_any(&["timestamptz", "timestamp"]);
-                tail.until = Some(cursor.text()?);
+            } else if is_grant && tail.until.read(cursor)? {
+                continue;
             } else if tail.grantor.is_none() && cursor.eat("granted by") {
                 tail.grantor = Some(RoleName::parse(cursor)?);
             } else {
@@ -91,15 +90,9 @@ impl Tail {
         if self.is_grant { "GRANT" } else { "REVOKE" }
     }
 
-    /// `infinity` is no end at all.
-    fn until(&self, cx: &Planning<'_>) -> Result<Option<crate::events::Timestamp>> {
-        let until = self.until.as_ref().map(|text| time_in(cx.state, text)).transpose()?;
-        Ok(until.filter(|&until| until != crate::events::Timestamp::END))
-    }
-
     pub fn action(&self, cx: &Planning<'_>) -> Result<Action> {
         Ok(match self.is_grant {
-            true => Action::Grant { grantable: self.has_option, until: self.until(cx)? },
+            true => Action::Grant { grantable: self.has_option, until: self.until.time(cx.state)? },
             false => Action::Revoke { only_option: self.has_option, behaviour: self.behaviour },
         })
     }
@@ -146,16 +139,21 @@ fn objects(cursor: &mut Cursor<'_>) -> Result<(&'static str, Objects)> {
     ))
 }
 
-pub fn parse(cursor: &mut Cursor<'_>, is_grant: bool) -> Result<Change> {
+/// Reads what comes before the privileges: whether there is GRANT OPTION FOR, and whether SYSTEM. `None` if the
+/// statement is about roles.
+pub fn opening(cursor: &mut Cursor<'_>, is_grant: bool) -> Option<(bool, bool)> {
     let has_option = !is_grant && cursor.eat("grant option for");
     let mut ahead = *cursor;
     let is_system = ahead.eat("system") && !ahead.is_any("to from , on");
-    if !is_system && !has_option && !{ *cursor }.until(|next| next.is_any("to from")).contains("on") {
-        return of_roles(cursor, is_grant);
-    }
     if is_system {
         *cursor = ahead;
     }
+    let has_target = { *cursor }.until(|next| next.is_any("to from")).contains("on");
+    (is_system || has_option || has_target).then_some((has_option, is_system))
+}
+
+pub fn parse(cursor: &mut Cursor<'_>, is_grant: bool) -> Result<Change> {
+    let Some((has_option, is_system)) = opening(cursor, is_grant) else { return of_roles(cursor, is_grant) };
     let asked = privileges(cursor)?;
     let (kind, objects) =
         if is_system { ("system", Objects::System) } else { cursor.expect("on").and_then(|()| objects(cursor))? };
@@ -311,7 +309,7 @@ fn of_roles(cursor: &mut Cursor<'_>, is_grant: bool) -> Result<Change> {
     let mut tail = Tail::parse(cursor, is_grant, false, true)?;
     tail.member_options.extend(revoked_option.map(|name| (name, false)));
     Ok(Change::new(&format!("{} ROLE", tail.tag()), move |cx| {
-        let mut change = MemberChange { until: tail.until(cx)?, ..MemberChange::default() };
+        let mut change = MemberChange { until: tail.until.time(cx.state)?, ..MemberChange::default() };
         for (name, value) in &tail.member_options {
             match &**name {
                 "admin" => change.admin = Some(*value),

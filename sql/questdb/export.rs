@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::spelling::{permissions_at, permissions_on};
 use crate::events::property::LOGIN;
 use crate::events::{Column, ObjectId, PrincipalId, Result, Timestamp};
 use crate::projections::{Catalog, Hold, Object, Privileges, Sort, Target, quote};
 use crate::sql::export::{Output, Source, literal};
+use crate::sql::sited::{permissions_at, permissions_on};
 
 pub fn write(source: &Source<'_>, out: &mut Output) -> Result<()> {
     let (catalog, at) = (source.catalog, source.at);

@@ -4,13 +4,11 @@ use std::sync::LazyLock;
 
 use super::{name, short_name};
 use crate::actors::plan::{change_at_sites, change_link, change_on};
-use crate::actors::{Action, Behaviour};
 use crate::events::property::ASSUME;
-use crate::events::{Code, Error, Name, ObjectId, Profile, Result, Site, Timestamp};
+use crate::events::{Code, Error, Name, ObjectId, Profile, Result, Site};
 use crate::projections::{Catalog, Privileges, closest};
 use crate::sql::cursor::Cursor;
-use crate::sql::session::settings::time_in;
-use crate::sql::state::SessionState;
+use crate::sql::expiry::Expiry;
 use crate::sql::statement::Change;
 
 const ALL: &str = "ALL";
@@ -129,29 +127,15 @@ fn remaining(catalog: &Catalog, table: &Name, excluded: &[Name]) -> Result<Vec<N
     Ok(left)
 }
 
-/// The end as it is written.
-pub fn valid_until(cursor: &mut Cursor<'_>) -> Result<Option<String>> {
-    let clauses = ["valid until timestamptz", "valid until timestamp", "valid until"];
-    cursor.eat_any(&clauses).map(|_| cursor.text()).transpose()
-}
-
-pub fn action(state: &SessionState, is_grant: bool, grantable: bool, until: Option<&str>) -> Result<Action> {
-    if !is_grant {
-        return Ok(Action::Revoke { only_option: false, behaviour: Behaviour::Restrict });
-    }
-    let until = until.map(|text| time_in(state, text)).transpose()?;
-    Ok(Action::Grant { grantable, until: until.filter(|&until| until != Timestamp::END) })
-}
-
 pub fn parse(cursor: &mut Cursor<'_>, verb: &str) -> Result<Change> {
     let (is_grant, subject) = (verb == "grant", Subject::parse(cursor)?);
     cursor.expect(if is_grant { "to" } else { "from" })?;
     let grantee = name(cursor)?;
     let grantable = is_grant && cursor.eat("with grant option");
     let verifies = is_grant && matches!(subject, Subject::Permissions(_)) && cursor.eat("with verification");
-    let until = if is_grant { valid_until(cursor)? } else { None };
+    let until = Expiry::parse(cursor, is_grant)?;
     Ok(Change::new(verb, move |cx| {
-        let (situation, action) = (&cx.situation, action(cx.state, is_grant, grantable, until.as_deref())?);
+        let (situation, action) = (&cx.situation, until.action(cx.state, is_grant, grantable)?);
         match &subject {
             Subject::Link(account) => change_link(situation, account, &grantee, action),
             Subject::Permissions(asked) => {

@@ -7,7 +7,6 @@ mod maintenance;
 mod principals;
 mod query;
 mod show;
-pub mod spelling;
 mod tables;
 
 use super::cursor::Cursor;

@@ -1,6 +1,5 @@
 //! Users, groups and service accounts. The statements about tokens are every dialect's.
 
-use super::grants::{action, valid_until};
 use super::{name, one_of, owned_by};
 use crate::actors::Secret;
 use crate::actors::credentials::password_secret;
@@ -8,6 +7,7 @@ use crate::actors::plan::{self, NewPrincipal, SecretChange};
 use crate::events::{Code, Error, Result};
 use crate::projections::Sort;
 use crate::sql::cursor::Cursor;
+use crate::sql::expiry::Expiry;
 use crate::sql::lexer::Kind;
 use crate::sql::session::settings::Update;
 use crate::sql::statement::{Change, Statement, Switch};
@@ -97,9 +97,9 @@ fn membership(cursor: &mut Cursor<'_>, verb: &str) -> Result<Change> {
     let mut groups = cursor.list(name)?;
     groups.sort();
     groups.dedup();
-    let until = if adds { valid_until(cursor)? } else { None };
+    let until = Expiry::parse(cursor, adds)?;
     Ok(Change::new(verb, move |cx| {
-        let action = action(cx.state, adds, false, until.as_deref())?;
+        let action = until.action(cx.state, adds, false)?;
         let each = groups.iter().map(|group| plan::change_group(&cx.situation, &user, group, action));
         Ok(each.collect::<Result<Vec<_>>>()?.concat())
     }))

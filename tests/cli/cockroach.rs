@@ -24,6 +24,14 @@ fn answers_know_admins_role_options_and_a_stored_all() {
     );
 }
 
+#[test]
+fn a_denial_names_the_role_option_that_is_not_inherited() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("run --profile cockroach -c 'CREATE ROLE ops CREATEDB; CREATE USER bob; GRANT ops TO bob'");
+    let why = sandbox.ok("run -c 'EXPLAIN CHECK SYSTEM CREATEDB FOR bob' --format csv");
+    assert!(why.contains("ops has the role option CREATEDB, which its members do not inherit"), "{why}");
+}
+
 /// C12
 #[test]
 fn an_object_that_arrives_without_an_owner_belongs_to_admin() {

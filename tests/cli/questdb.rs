@@ -26,3 +26,16 @@ fn answers_tell_of_splits_waits_and_implicit_grants() {
         export"
     );
 }
+
+#[test]
+fn managing_others_is_a_way_round_and_a_finding() {
+    let sandbox = Sandbox::new();
+    sandbox.write("managers.sql", include_str!("managers.sql"));
+    sandbox.ok("run --profile questdb managers.sql");
+    assert_transcript!(
+        sandbox,
+        "who SELECT wages
+        why hr SELECT wages
+        lint"
+    );
+}

@@ -57,3 +57,29 @@ fn a_folder_keeps_to_its_own_libraries() {
         }
     }
 }
+
+/// PostgreSQL is not among them: its protocol, catalogs and parsers serve every profile.
+const PROFILES: [&str; 4] = ["cockroach", "questdb", "nodedb", "xtdb"];
+/// The lists of profiles and of dialects.
+const LISTS: [&str; 2] = ["app/open.rs:", "sql/dialect.rs:"];
+
+/// A profile's name belongs in the files that bear it, their `mod` lines, and the lists.
+fn names_a_profile(place: &str, line: &str) -> bool {
+    let line = line.to_lowercase();
+    let is_stray =
+        |name: &&str| line.contains(*name) && !place.contains(*name) && !line.ends_with(&format!("mod {name};"));
+    let compares = ["==", "!=", "match "].iter().any(|test| line.contains(test))
+        && ["profile().name", "profile.name", "profile().dialect", "dialect.name "].iter().any(|it| line.contains(it));
+    !LISTS.iter().any(|list| place.starts_with(list)) && (compares || PROFILES.iter().any(is_stray))
+}
+
+#[test]
+fn only_a_profile_s_own_files_know_its_name() {
+    assert!(names_a_profile("sql/audit/why.rs:1", "use crate::sql::questdb::name;"));
+    assert!(names_a_profile("sql/xtdb/mod.rs:1", "Profile::cockroach()"));
+    assert!(names_a_profile("actors/store.rs:1", r#"if &*catalog.profile().name == "postgres" {"#));
+    for (place, line) in LAYERS.into_iter().flat_map(code_of) {
+        let place = place.strip_prefix(concat!(env!("CARGO_MANIFEST_DIR"), "/")).unwrap();
+        assert!(!names_a_profile(place, &line), "{place} names a profile, where a rule should decide: {line}");
+    }
+}

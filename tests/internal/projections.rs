@@ -119,3 +119,10 @@ fn timeline() {
     }
     insta::assert_snapshot!(text);
 }
+
+#[test]
+fn a_profile_of_later_semantics_is_refused() {
+    let later = crate::events::Profile { semantics: 2, ..crate::events::Profile::postgres() };
+    let refusal = Store::in_memory(later).unwrap_err();
+    assert!(refusal.message.contains("semantics 2"), "{refusal}");
+}

@@ -1,5 +1,6 @@
 //! `lint`: what an auditor should look at. The stock checks read the profile's tables, and name no profile.
 
+mod accounts;
 mod rules;
 mod stock;
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Finding, Findings, Severity};
+use super::{Finding, Findings, Severity, accounts};
 use crate::events::property::{BUILTIN, CREATEROLE, LOGIN, REACHES_SERVER, SECURITY_DEFINER, VALID_UNTIL};
 use crate::events::{ObjectId, PrincipalId, Result, Timestamp, Value};
 use crate::projections::{Catalog, Ground, Object, Path, Principal, Privileges, Rights, Target};
@@ -61,6 +61,14 @@ pub const CHECKS: &[Check] = &[
         find: expired_logins,
     },
     Check {
+        name: "waiting-grant",
+        severity: Severity::Medium,
+        title: "Grants that wait for a name",
+        advice: "They take effect unasked when a principal, table or column gets that name. Revoke those that are not \
+                 meant to.",
+        find: accounts::waiting_grants,
+    },
+    Check {
         name: "missed-defaults",
         severity: Severity::Low,
         title: "Objects that missed their schema's default privileges",
@@ -84,7 +92,7 @@ fn creators<'a>(catalog: &'a Catalog, creator: PrincipalId, everyone: &'a str) -
     if creator == PrincipalId::PUBLIC { everyone } else { catalog.principal_name(creator) }
 }
 
-fn about(principal: &Principal, detail: String, fix: String) -> Finding {
+pub(super) fn about(principal: &Principal, detail: String, fix: String) -> Finding {
     Finding { principal: Some((principal.id, principal.name.clone())), object: None, detail, fix }
 }
 
@@ -94,7 +102,7 @@ fn on(catalog: &Catalog, principal: PrincipalId, target: Target<'_>, detail: Str
 }
 
 /// The statements that `why` would offer for these paths.
-fn removal(mut remover: Remover, paths: impl IntoIterator<Item = Path>) -> Result<String> {
+pub(super) fn removal(mut remover: Remover, paths: impl IntoIterator<Item = Path>) -> Result<String> {
     let mut statements = vec![];
     for path in paths {
         if let Removal::Run(sql) = remover.remove(&path)? {
@@ -129,6 +137,9 @@ fn superusers(catalog: &Catalog, at: Timestamp) -> Result<Vec<Finding>> {
 }
 
 fn paths_to_superuser(catalog: &Catalog, at: Timestamp) -> Result<Vec<Finding>> {
+    if catalog.has_accounts() {
+        return accounts::paths_to_superuser(catalog, at);
+    }
     let is_manager = |role: &Principal| catalog.vocabulary().has_plain_memberships && role.attributes.has(CREATEROLE);
     let mut prizes = BTreeMap::new();
     for role in catalog.principals() {

@@ -145,7 +145,7 @@ fn asker<'a>(call: &Call<'a>, parts: usize) -> Result<(Rights<'a>, &'a [Datum], 
     }
     let role = match who.first() {
         None => scope.rights.principal.id,
-        Some(Datum::Text(name)) if &**name == "public" => PrincipalId::PUBLIC,
+        Some(Datum::Text(name)) if &**name == "public" && !catalog.has_accounts() => PrincipalId::PUBLIC,
         Some(Datum::Text(name)) => catalog.require_principal(name)?.id,
         // An oid that is no role's has what everyone has.
         Some(_) => {

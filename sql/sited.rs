@@ -1,4 +1,4 @@
-//! Statements as this dialect writes them, for `export` and for the removals that `why` offers.
+//! How GRANT and REVOKE are written where grants are made at sites: for `export`, and for what `why` and `lint` offer.
 
 use crate::events::{ObjectId, Site};
 use crate::projections::{Catalog, Privileges, Target, quote};
