@@ -159,7 +159,7 @@ class Model {
   passesWall(principal, target, holder) {
     const { principals, targets } = this.data;
     const [own, other] = [principals[principal].tenant, targets[target].tenant];
-    if (!own || !other || own === other || this.isSuperuser(holder)) return true;
+    if (!own || !other || own === other || this.ranksAsSuperuser(holder)) return true;
     return Boolean(this.kind(target).crosses_walls && principals[holder].tenant);
   }
 
@@ -255,7 +255,7 @@ class Model {
     const { row_security: security, owner } = this.data.targets[target];
     const [command, roles] = [this.data.privileges[privilege], this.roles(principal, target)];
     if (!security || !["SELECT", "INSERT", "UPDATE", "DELETE"].includes(command)) return null;
-    if (this.isSuperuser(principal)) return "bypassed as a superuser";
+    if (this.ranksAsSuperuser(principal)) return "bypassed as a superuser";
     if (this.data.targets[target].tenant) {
       const side = command === "SELECT" ? "READ" : "WRITE";
       return applying(security.policies.filter(([, given]) => ["ALL", side].includes(given)));

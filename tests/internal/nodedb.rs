@@ -54,7 +54,7 @@ fn no_statements_by_others_than_superusers_reach_into_another_tenant_or_give_a_h
         store.session("nodedb", None).unwrap().execute_blocking(WORLD.set_up).unwrap();
         let mut before = holdings(&store.now().unwrap());
         let (high, mut mapped) = high_roles(&store.now().unwrap());
-        for _ in 0..600 {
+        for _ in 0..1200 {
             let (user, sql) = (dice.pick(&USERS), (WORLD.statement)(&mut dice, DAWN));
             let Ok(mut session) = store.session(user, None) else { continue };
             if session.execute_blocking(&sql).is_err() {

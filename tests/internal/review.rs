@@ -39,7 +39,8 @@ fn cells_of_page(data: &Value) -> BTreeSet<Cell> {
             let kind = at(&data["kinds"], &target["kind"]);
             let (own, other) = (&principal["tenant"], &target["tenant"]);
             let passes_wall = |holder: &Value| {
-                let crosses = kind["crosses_walls"] == true && !at(&data["principals"], holder)["tenant"].is_null();
+                let holder = at(&data["principals"], holder);
+                let crosses = holder["admin"] == true || (kind["crosses_walls"] == true && !holder["tenant"].is_null());
                 own.is_null() || other.is_null() || own == other || crosses
             };
             let grounds = grounds.filter(|ground| counts(ground) && passes_wall(&ground[0]));

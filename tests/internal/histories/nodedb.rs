@@ -38,7 +38,7 @@ fn statement(dice: &mut Dice, now: Timestamp) -> String {
     let (grantee, database, other) = (dice.pick(&[user, user, role]), dice.pick(&DATABASES), dice.pick(&DATABASES));
     let until = format!(" VALID UNTIL '{}'", Timestamp(now.0 + dice.below(12) as i64 * MINUTE + MINUTE / 2));
     let place = dice.pick(&["", "", "", "", "SET TENANT = 'north'; ", "USE DATABASE shop; "]);
-    let sql = match dice.below(40) {
+    let sql = match dice.below(48) {
         0..=11 => format!("GRANT {} TO {grantee}{}", what(dice), dice.seldom(4, &until)),
         12..=15 => format!("REVOKE {} FROM {grantee}", what(dice)),
         16..=21 => format!("GRANT {role} TO {grantee}{}", dice.seldom(4, &until)),
@@ -57,6 +57,9 @@ fn statement(dice: &mut Dice, now: Timestamp) -> String {
         36 => format!("DROP DATABASE {} FORCE", dice.pick(&["spare", "spare", "shop"])),
         37 => format!("ALTER DATABASE {database} {}", dice.pick(&["PROMOTE", "MATERIALIZE", "SET QUOTA (qps = 5)"])),
         38 => format!("ALTER OIDC PROVIDER corp SET CLAIM MAPPING WHEN team = 'it' ADD ROLES ['{role}']"),
+        // These two are seldom refused, whichever tenant they run in.
+        39..=43 => format!("GRANT {} ON orders TO readonly", dice.pick(&["INSERT", "UPDATE", "ALTER", "ALL"])),
+        44..=46 => "REVOKE ALL ON orders FROM readonly".into(),
         _ => format!("ALTER USER {user} SET DEFAULT DATABASE {database}"),
     };
     format!("{place}{sql}")
