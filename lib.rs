@@ -34,6 +34,10 @@
 //! route, and `sql` adds sessions.
 
 #![warn(missing_docs)]
+#![cfg_attr(
+    not(feature = "cli"),
+    allow(dead_code, unused_imports, reason = "parts of the engine are reached only by SQL or by the binary")
+)]
 
 mod actors;
 mod api;

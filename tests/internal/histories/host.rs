@@ -51,7 +51,10 @@ fn statement(dice: &mut Dice, now: Timestamp) -> String {
         13 => format!("{} {role}", dice.pick(&["GRANT view ON STORE main TO", "REVOKE ALL ON STORE main FROM"])),
         14..=16 => format!("GRANT {} TO {role}{}", dice.pick(&["staff", other]), dice.pick(&["", &until])),
         17 => format!("REVOKE staff FROM {role}"),
-        18..=21 => format!("CREATE {object}"),
+        18 => format!("CREATE FOLDER {}", dice.pick(&FOLDERS)),
+        19..=21 => format!("CREATE {object}"),
+        // Without its workspace, the rest of a history would be all refusals.
+        22 | 26 if object.starts_with("WORKSPACE") => "CREATE FOLDER w.a".into(),
         22 => format!("DROP {object}"),
         23..=25 => {
             format!("ALTER {object} MOVE TO {}", dice.pick(&["WORKSPACE 7", "WORKSPACE w", "FOLDER w.a", "FOLDER w.b"]))
