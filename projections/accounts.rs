@@ -132,7 +132,7 @@ impl Rights<'_> {
     }
 
     /// A service account assumes no other, whatever it holds.
-    pub(super) fn is_barred_from(&self, object: &Object) -> bool {
+    pub fn is_barred_from(&self, object: &Object) -> bool {
         self.catalog.is_account(object) && self.principal.sort() == Sort::ServiceAccount
     }
 

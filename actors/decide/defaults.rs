@@ -81,7 +81,7 @@ fn edit(
         match action {
             Action::Grant { grantable, .. } => *table.entry(key).or_default() |= grantable,
             Action::Revoke { only_option: true, .. } => {
-                drop(table.entry(key).and_modify(|grantable| *grantable = false))
+                table.entry(key).and_modify(|grantable| *grantable = false);
             }
             Action::Revoke { only_option: false, .. } => drop(table.remove(&key)),
         }

@@ -14,7 +14,7 @@
  * @typedef {{name: string, kind: number, database: ?string, grounds: number[], owner: ?[number, number],
  *   unlisted?: true, column?: [table: number, name: string], definer?: true, note?: string, tenant?: string,
  *   barriers?: [words: string, key: ?[target: number, privilege: number]][],
- *   doors?: [privilege: number, target: number, words: string][],
+ *   barred?: number[], doors?: [privilege: number, target: number, words: string][],
  *   row_security?: {forced: boolean, policies: Policy[]}}} Target
  * @typedef {[what: string, whom: string, privileges: string, object: string, detail: string, cause: string]} Happening
  * @typedef {{seq: ?number, at: string, when: string, recorded_at: ?string, by: string, source: ?string,
@@ -143,6 +143,7 @@ class Model {
    * @param {number} [privilege]
    */
   grounds(principal, target, privilege) {
+    if (this.data.targets[target].barred?.includes(principal)) return [];
     const roles = this.roles(principal, target);
     const all = this.data.targets[target].grounds.map((ground) => this.data.grounds[ground]);
     const counts = (/** @type {Ground} */ ground) => (ground[4] ? ground[0] === principal : roles.has(ground[0]));

@@ -68,7 +68,7 @@ pub fn body_links(scope: &Scope<'_>, body: &str) -> Result<Vec<Link>> {
         let mut walk = Walk::new(scope);
         // A name that is no column may be an argument.
         walk.sources().push(Source { shape: Shape::unknown(), ..Source::default() });
-        walk.statement(&ast::parse(&statement)?)?;
+        walk.statement(&ast::parse(statement)?)?;
         let mut needs = walk.needs;
         if needs.sequences.iter().any(|(_, need)| *need != ADVANCE) {
             return Err(unsupported("setval or currval in a definition"));

@@ -24,7 +24,8 @@ type Cell = [String; 5];
 fn cells_of_page(data: &Value) -> BTreeSet<Cell> {
     let mut cells = BTreeSet::new();
     for (principal, place) in list(&data["principals"]).iter().zip(0u64..) {
-        for target in list(&data["targets"]) {
+        let is_barred = |target: &Value| target["barred"].as_array().is_some_and(|all| all.contains(&place.into()));
+        for target in list(&data["targets"]).iter().filter(|target| !is_barred(target)) {
             let mut roles = vec![Value::from(0), place.into()];
             while let Some(held) = list(&data["memberships"]).iter().find(|held| {
                 let counts =

@@ -130,6 +130,9 @@ struct TargetRow {
     /// Words, and the target and privilege that would open it, if any does.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     barriers: Vec<(String, Option<(Index, Index)>)>,
+    /// The principals to whom no ground on it gives anything.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    barred: Vec<Index>,
     /// Views and parents: a privilege on one of these targets reaches this one, in the way that the words say.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     doors: Vec<(Index, Index, String)>,
@@ -322,6 +325,10 @@ impl Builder<'_> {
                 .or_else(|| catalog.doubt_caveat(None, object.id, self.moment.at)),
             ..TargetRow::default()
         };
+        for principal in catalog.principals().take_while(|_| catalog.is_account(object)) {
+            let is_barred = catalog.rights_near(principal.id, self.at, object)?.is_barred_from(object);
+            row.barred.extend(is_barred.then_some(self.place_of(principal.id)?));
+        }
         for barrier in catalog.barriers(target) {
             let key = match &barrier {
                 Obstacle::Gate(above, gate) => place_of(&self.targets, *above)

@@ -198,10 +198,8 @@ struct Grant<'a> {
 
 impl Grant<'_> {
     fn is_shown(&self, view: &View<'_>, with_public: bool) -> bool {
-        (view.shows_by_database() && (with_public || self.grantee != PrincipalId::PUBLIC))
-            || is_enabled(view, self.grantor)
-            || is_enabled(view, self.grantee)
-            || (with_public && self.grantee == PrincipalId::PUBLIC)
+        let is_open = if self.grantee == PrincipalId::PUBLIC { with_public } else { view.shows_by_database() };
+        is_open || is_enabled(view, self.grantor) || is_enabled(view, self.grantee)
     }
 
     fn is_grantable(&self, view: &View<'_>) -> &'static str {
