@@ -5,9 +5,9 @@ use crate::actors::decide::tenancy::require_sort;
 use crate::actors::{Action, Behaviour, MemberChange, ObjectCommand, Operation, PrincipalCommand, PrivilegeChange};
 use crate::events::{Code, Error, Name, PrincipalId, Result, Timestamp};
 use crate::sql::cursor::Cursor;
+use crate::sql::expiry::Expiry;
 use crate::sql::planning::Planning;
 use crate::sql::postgres::unsupported;
-use crate::sql::session::settings::time_in;
 use crate::sql::statement::Change;
 
 const PRIVILEGES: [&str; 13] = [
@@ -29,24 +29,20 @@ const PRIVILEGES: [&str; 13] = [
 /// All that follows what is granted.
 struct Tail {
     grantees: Vec<Name>,
-    until: Option<String>,
+    until: Expiry,
 }
 
 impl Tail {
     fn parse(cursor: &mut Cursor<'_>, is_grant: bool) -> Result<Self> {
         cursor.expect(if is_grant { "to" } else { "from" })?;
-        let (grantees, mut until) = (cursor.list(name)?, None);
-        if is_grant && cursor.eat("valid until") {
-            cursor.eat_any(&["timestamptz", "timestamp"]);
-            until = Some(cursor.text()?);
-        }
+        let (grantees, until) = (cursor.list(name)?, Expiry::parse(cursor, is_grant)?);
         refuse_option(cursor, &["with grant option", "with admin option"]).map(|()| Self { grantees, until })
     }
 
     fn find(&self, cx: &Planning<'_>) -> Result<(Vec<PrincipalId>, Option<Timestamp>)> {
         let grantees = self.grantees.iter().map(|name| Ok(cx.catalog.require_principal(name)?.id));
-        let until = self.until.as_ref().map(|text| time_in(cx.state, text)).transpose()?;
-        Ok((grantees.collect::<Result<_>>()?, until.filter(|&until| until != Timestamp::END)))
+        let until = self.until.time(cx.state)?;
+        Ok((grantees.collect::<Result<_>>()?, until))
     }
 }
 

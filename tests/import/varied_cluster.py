@@ -110,7 +110,10 @@ def live(trial: Trial) -> int:
     require(store.run("import", cluster.url("watcher")), "Imported")
     require(store.run("import", cluster.url("watcher")), "nothing was recorded")
     store.run("import", trial.dump("pg_dumpall --clean --no-role-passwords"), "--dry-run")
-    trial.store("pg_dumpall").run("import", cluster.url("watcher"), "--dry-run", status=1)
+    trial.store("pg_dumpall").run("import", cluster.url("watcher"), "--dry-run")
+    cluster.run("CREATE ROLE drifter")
+    require(store.run("import", cluster.url("watcher"), "--dry-run", status=1), "drifter")
+    cluster.run("DROP ROLE drifter")
     require(store.run("import", cluster.url("select"), "--dry-run"), "database works was not read")
     return store.agrees(trial.answers, "live")
 

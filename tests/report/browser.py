@@ -60,7 +60,11 @@ def why_of_command(store: str, cell: Question) -> dict[str, Any]:
     printed = grantlog(store, "why", cell["principal"], cell["privilege"], name, "--format", "json", *database)
     lines = [json.loads(line) for line in printed.splitlines()]
     paths = defaultdict(list)
-    cited = lambda line: [line["detail"], line["by"] or "", line["when"], line["seq"], line["cause"] or ""]  # noqa: E731
+
+    def cited(line: dict[str, Any]) -> list[Any]:
+        dump_hash = (line["evidence"] or "").split(", ")[-1]
+        return [line["detail"], line["by"] or "", line["when"], line["seq"], ", ".join(filter(None, [line["cause"], dump_hash]))]
+
     for line in lines:
         if lines[0]["step"] == "allowed" and line["step"] in ("member", "grant", "owner", "superuser", "built in"):
             paths[line["path"]].append(cited(line))

@@ -225,7 +225,10 @@ impl Builder<'_> {
     fn origin(&mut self, stamp: Stamp) -> Result<Index> {
         let origin = self.inquiry.origin(self.catalog, stamp)?;
         let (when, seq) = (origin.when(), origin.commit.map(|(seq, _)| seq));
-        let cause = Some(origin.cause.clone()).filter(|cause| !cause.is_empty()).into_iter().chain(origin.evidence());
+        // A dump's cause names its file already.
+        let dump = origin.source.as_ref().filter(|source| source.sighting.is_some());
+        let evidence = dump.map(|source| format!("sha256 {}", source.sha256)).or_else(|| origin.evidence());
+        let cause = Some(origin.cause.clone()).filter(|cause| !cause.is_empty()).into_iter().chain(evidence);
         Ok(self.access.origins.add(OriginRow { by: origin.by, when, seq, cause: cause.collect::<Vec<_>>().join(", ") }))
     }
 
