@@ -173,10 +173,12 @@ impl Rights<'_> {
     /// Requires the privilege on the nearest object that has it, from this one outwards.
     pub fn require_around(&self, privilege: &str, id: ObjectId) -> Result<()> {
         let has_it = |object: &&Object| self.catalog.kind(object).privileges.iter().any(|name| **name == *privilege);
-        match self.catalog.ancestry(id).find(has_it) {
-            Some(object) => self.require(privilege, object),
-            None => self.require(privilege, self.catalog.object(ObjectId::SYSTEM)?),
-        }
+        let around =
+            self.catalog.ancestry(id).find(has_it).map_or_else(|| self.catalog.object(ObjectId::SYSTEM), Ok)?;
+        // No statement names a tenant's schema, so a refusal names what is in it, or else its database.
+        let content = self.catalog.object(id).ok().filter(|object| self.catalog.is_content(object));
+        let named = content.or_else(|| self.catalog.database_of(id)).unwrap_or(around);
+        self.require(privilege, around).map_err(|_| self.denial(privilege, named))
     }
 
     /// Whether it holds the privilege on its own tenant's schema in a database, or would if there were one.

@@ -43,8 +43,8 @@ pub fn drop_principals(mut roles: Vec<PrincipalId>) -> Vec<Operation> {
 fn untie(situation: &Situation<'_>, role: PrincipalId) -> Result<Vec<Operation>> {
     let Situation { catalog, caller, .. } = *situation;
     let principal = catalog.principal(role)?;
-    // Untying either would leave no superuser to go on.
-    if catalog.vocabulary().is_listed_everywhere(role) {
+    // Untying either would leave no superuser to go on. With tenants, authority is always judged before state.
+    if catalog.vocabulary().is_listed_everywhere(role) || catalog.has_tenants() {
         require_manages(&situation.rights()?, principal, "drop")?;
         refuse_dropping_builtin(principal)?;
     }

@@ -10,7 +10,7 @@ use crate::events::property::{COMMAND, READS_ESTIMATED, SECURITY_DEFINER, SECURI
 use crate::events::{ColumnId, Link, LinkKind, ObjectId, PrincipalId, Result, Timestamp};
 use crate::projections::{Catalog, Ground, Membership, Object, Obstacle, Privilege, Rights, Stamp, Target, quote};
 
-use crate::sql::usage::{Builtin, Mention, body_of};
+use crate::sql::usage::call_uses;
 
 const MOST_COLUMNS_NAMED: usize = 8;
 
@@ -147,23 +147,16 @@ impl<'a> Detours<'a> {
         Ok(may.then(|| format!("which runs as {}", rights.principal.name)))
     }
 
-    /// Where bodies are kept, one that only reads other things is no way round. A call or a write may lead further.
-    fn may_use_target(&self, routine: &Object) -> Result<bool> {
-        if self.catalog.profile().rules.data != Data::Own {
-            return Ok(true);
+    /// How sure it is that a routine uses the access when it runs with these rights. `None` if it does not.
+    fn use_by(&self, rights: &Rights<'_>, routine: &Object) -> Option<&'static str> {
+        if self.catalog.profile().rules.data == Data::Own {
+            let privilege = self.catalog.vocabulary().name(self.privilege);
+            return call_uses(rights, routine, privilege, self.target.object.id).then_some("and uses it");
         }
-        let (asked, body) = (self.catalog.vocabulary().name(self.privilege), body_of(routine)?);
-        let leads_on = |(privilege, name): &Mention| match *privilege {
-            "SELECT" => **asked == **privilege && *name == self.target.object.name,
-            "EXECUTE" => Builtin::function(name).is_none(),
-            _ => true,
-        };
-        Ok(self.catalog.is_content(self.target.object)
-            && !["ALTER", "DROP"].contains(&&**asked)
-            && body.iter().any(leads_on))
+        // The body is not known, so any that runs as someone who has the access may use it.
+        rights.held(self.target).contains(self.privilege).then_some("if its body uses it")
     }
 
-    /// A routine's body is not known, so any that runs as someone who has the access may use it.
     fn find_routines(&mut self) -> Result<()> {
         let catalog = self.catalog;
         let database = catalog.database_of(self.target.object.parent).map(|database| database.id);
@@ -176,10 +169,8 @@ impl<'a> Detours<'a> {
             let Some(rights) = routine.owner.filter(|_| is_near).and_then(|owner| self.rights(owner).ok()) else {
                 continue;
             };
-            if !rights.held(self.target).contains(self.privilege) || !self.may_use_target(routine)? {
-                continue;
-            }
-            let how = format!("runs as {}, if its body uses it", rights.principal.name);
+            let Some(uses) = self.use_by(&rights, routine) else { continue };
+            let how = format!("runs as {}, {uses}", rights.principal.name);
             // A trigger takes no EXECUTE: a write sets it off.
             match routine.properties.text(COMMAND).and_then(|write| catalog.vocabulary().privilege(write)) {
                 Some(write) => {

@@ -205,10 +205,15 @@ impl<'a> Writer<'a> {
             self.say(None, "missing", detail);
             return Ok(());
         }
+        // A role on a database gives nothing on another tenant's objects there.
+        let tenant =
+            self.catalog.tenant_of(self.target.object.id).filter(|_| self.catalog.is_content(self.target.object));
+        let is_inside = |holder| self.catalog.tenant_of_principal(holder).zip(tenant).is_none_or(|(own, it)| own == it);
         let mut holders: Vec<_> = self
             .catalog
             .grounds_in_force(self.privilege, self.target, at)
             .iter()
+            .filter(|ground| is_inside(ground.holder()))
             .map(|ground| self.name(ground.holder()))
             .collect();
         holders.sort_unstable();

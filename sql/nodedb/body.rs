@@ -33,6 +33,11 @@ impl Body {
         Ok(body)
     }
 
+    pub fn of_expression(text: &str) -> Result<Self> {
+        let mut body = Self(vec![]);
+        body.add(format!("SELECT {text}")).map(|()| body)
+    }
+
     pub fn mentions(&self, scope: &Scope<'_>) -> Result<Vec<Mention>> {
         let each = self.0.iter().map(|sql| mentions(scope, &ast::parse(sql)?));
         Ok(each.collect::<Result<Vec<_>>>()?.concat())
@@ -108,6 +113,16 @@ impl Body {
                 self.expression(cursor, END)
             }
             None if cursor.eat_any(&["null", "break", "exit", "continue"]).is_some() => Ok(()),
+            None if cursor.is("select") => {
+                // Here INTO names variables, and creates nothing.
+                let mut rest = piece(cursor, END);
+                let head = piece(&mut rest, "into");
+                if rest.eat("into") {
+                    rest.eat("strict");
+                    rest.list(Cursor::path)?;
+                }
+                self.add(format!("{} {}", head.source(), rest.source()))
+            }
             None if ast::starts_statement(cursor) && !cursor.is("call") => self.add(piece(cursor, END).source().into()),
             None => {
                 let start = *cursor;

@@ -14,7 +14,7 @@ use crate::sql::postgres::unsupported;
 use crate::sql::session::masked;
 use crate::sql::signature::{Argument, arguments};
 use crate::sql::statement::Change;
-use crate::sql::usage::{authorise_uses, spell_body};
+use crate::sql::usage::{Builtin, authorise_uses, spell_body};
 
 /// Where the session's new collections and functions go.
 fn home(cx: &Planning<'_>) -> Result<ObjectId> {
@@ -87,6 +87,18 @@ fn input(cx: &Planning<'_>, Argument { data_type, .. }: &Argument) -> TypeRef {
     builtin.unwrap_or_else(|| TypeRef { name: TypeName::Opaque(name.into()), array: data_type.array })
 }
 
+/// A default is the caller's expression and no part of the body, so nothing would authorise what it uses.
+fn require_plain_defaults(cx: &Planning<'_>, inputs: &[Argument]) -> Result<()> {
+    for default in inputs.iter().filter_map(|argument| argument.default.as_deref()) {
+        let uses = Body::of_expression(default)?.mentions(cx)?;
+        if let Some((_, name)) = uses.iter().find(|(how, name)| *how != "EXECUTE" || Builtin::function(name).is_none())
+        {
+            return Err(unsupported(&format!("a default that uses {}", quote(name))));
+        }
+    }
+    Ok(())
+}
+
 pub fn create_function(cursor: &mut Cursor<'_>) -> Result<Change> {
     let (name, declared) = (cursor.name()?, { *cursor }.group()?.source());
     let inputs = arguments(cursor)?;
@@ -102,6 +114,7 @@ pub fn create_function(cursor: &mut Cursor<'_>) -> Result<Change> {
     cursor.expect("as")?;
     let body = Body::parse(cursor)?;
     Ok(Change::new("CREATE FUNCTION", move |cx| {
+        require_plain_defaults(cx, &inputs)?;
         let (details, home) = (with_body(cx, &details, &body)?, home(cx)?);
         let signature = Some(inputs.iter().map(|argument| input(cx, argument)).collect());
         let new = NewObject { signature, details, ..NewObject::new("function", home, name.clone()) };

@@ -26,7 +26,7 @@ pub use self::builtins::Builtin;
 pub use self::estimate::expression_links;
 use self::names::{Level, Shape};
 use self::needs::Needs;
-pub use self::own::{Mention, Use, authorise_uses, body_of, mentions, spell_body};
+pub use self::own::{Mention, Use, authorise_uses, body_of, call_uses, mentions, spell_body};
 pub use self::utility::{CopyStream, check_block, copy_stream, utility};
 pub use self::view::{ViewDefinition, authorise_refresh, body_links, define_view};
 use super::rows::Type;

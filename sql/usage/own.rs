@@ -161,6 +161,10 @@ struct Judge<'a> {
 }
 
 impl<'a> Judge<'a> {
+    fn new(catalog: &'a Catalog) -> Self {
+        Self { catalog, open: vec![], passed: HashSet::new(), skips: 0, calls: 0, uses: vec![] }
+    }
+
     /// One statement, or one body.
     fn run(&mut self, rights: &Rights<'a>, wanted: &[(&'static str, &'a Object)]) -> Result<()> {
         for &(privilege, object) in wanted {
@@ -223,10 +227,17 @@ impl<'a> Judge<'a> {
     }
 }
 
+/// Whether a call of the routine passes, and uses the privilege on the object at any depth.
+pub fn call_uses(caller: &Rights<'_>, routine: &Object, privilege: &str, object: ObjectId) -> bool {
+    let mut judge = Judge::new(caller.catalog);
+    judge.enter(caller, routine).is_ok()
+        && judge.uses.iter().any(|used| used.privilege == privilege && used.object == object)
+}
+
 /// Authorises the use of these privileges, and gives those uses that their database wants journalled.
 pub fn authorise_uses<'a>(scope: &Scope<'a>, wanted: &[(&'static str, &'a Object)]) -> Result<Vec<Use>> {
     let catalog = scope.catalog;
-    let mut judge = Judge { catalog, open: vec![], passed: HashSet::new(), skips: 0, calls: 0, uses: vec![] };
+    let mut judge = Judge::new(catalog);
     judge.run(&scope.rights, wanted)?;
     judge.uses.iter().filter(|used| used.writes()).try_for_each(|used| catalog.refuse_mirror(used.object))?;
     judge.uses.retain(|used| {
