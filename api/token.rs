@@ -19,9 +19,14 @@ pub struct Token {
     pub(crate) head: Head,
 }
 
+/// Not the store's id itself: that salts the made-up login challenges which hide whether a name exists.
+fn tag_of(catalog: &Catalog) -> Name {
+    Hash::of(format!("token of {}", catalog.store_id()).as_bytes()).to_string()[..32].into()
+}
+
 impl Token {
     pub(crate) fn new(catalog: &Catalog, head: Head) -> Self {
-        Self { store: catalog.store_id().into(), head }
+        Self { store: tag_of(catalog), head }
     }
 
     /// The commit's number, counted from 1. The command line calls it `@SEQ`.
@@ -32,7 +37,7 @@ impl Token {
     /// Tests that the commit is part of the history that ends in `catalog`.
     pub(crate) fn require_within(&self, archive: &Archive, catalog: &Catalog) -> Result<()> {
         let (last, seq) = (catalog.position().head, self.head.seq);
-        let fault = if *self.store != *catalog.store_id() {
+        let fault = if self.store != tag_of(catalog) {
             "is of another store".into()
         } else if seq > last.seq {
             format!("names commit {seq}, but the journal ends at {}", last.seq)

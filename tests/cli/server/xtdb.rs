@@ -20,6 +20,7 @@ fn configured(sandbox: &Sandbox, users: &str) -> Server {
     Server::start(sandbox, "--config server.toml")
 }
 
+/// X6
 #[tokio::test]
 async fn a_secondary_database_takes_no_change_and_says_so_before_it_asks_for_authority() {
     let sandbox = with_pair();
