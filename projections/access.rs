@@ -178,6 +178,11 @@ impl Rights<'_> {
         })
     }
 
+    /// Whether it may read all history: it is a superuser, or holds AUDIT.
+    pub fn is_auditor(&self) -> bool {
+        self.is_superuser || self.catalog.object(ObjectId::SYSTEM).is_ok_and(|system| self.holds("AUDIT", system))
+    }
+
     /// Whether it may act as the owner.
     pub fn owns(&self, object: &Object) -> bool {
         self.is_superuser

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::{Catalog, Object, Target};
 use crate::events::property::UNSPOKEN;
-use crate::events::{ObjectId, TypeName, TypeRef};
+use crate::events::{Code, Error, ObjectId, PrincipalId, Result, TypeName, TypeRef};
 
 /// The words that PostgreSQL's `quote_ident` quotes: all its keywords but the unreserved ones.
 const KEYWORDS: &str = "all analyse analyze and any array as asc asymmetric authorization between bigint binary bit \
@@ -48,6 +48,24 @@ impl Catalog {
             return object.name.to_string();
         }
         self.spell_name(object.parent, &object.name, object.signature.as_deref())
+    }
+
+    /// As a grantee is written: quoted where it must be, or PUBLIC.
+    pub fn spell_principal(&self, id: PrincipalId) -> Cow<'_, str> {
+        let name = self.principal_name(id);
+        if id == PrincipalId::PUBLIC { name.into() } else { quote(name) }
+    }
+
+    pub fn wrong_kind(&self, object: &Object, wanted: &str) -> Error {
+        Error::new(Code::WRONG_KIND, format!("{} is not a {wanted}", self.describe(object.id)))
+    }
+
+    pub fn require_kind(&self, object: &Object, kinds: &[&str]) -> Result<()> {
+        if kinds.contains(&&*self.kind(object).name) {
+            Ok(())
+        } else {
+            Err(self.wrong_kind(object, &kinds.join(" or ")))
+        }
     }
 
     pub fn spell_name(&self, parent: ObjectId, name: &str, signature: Option<&[TypeRef]>) -> String {

@@ -31,6 +31,5 @@ pub use roles::{admit_creator, drop_principals, follow_inherit};
 pub use secrets::{SecretChange, change_secret};
 pub use sited::{change_at_sites, change_link, change_on};
 pub use tables::{
-    NewTable, add_column, create_table, drop_column, drop_table, permitted, rename_column, rename_table, require_kind,
-    retype_column,
+    NewTable, add_column, create_table, drop_column, drop_table, permitted, rename_column, rename_table, retype_column,
 };

@@ -9,7 +9,7 @@ use crate::actors::decide::require_free;
 use crate::actors::{Operation, Situation};
 use crate::events::property::TIMESTAMP;
 use crate::events::{Cause, Code, Column, ColumnId, Error, Name, ObjectEvent, ObjectId, Result, Site, TypeRef, Value};
-use crate::projections::{Catalog, Object, Target, quote};
+use crate::projections::{Object, Target, quote};
 
 #[derive(Clone)]
 pub struct NewTable {
@@ -83,17 +83,10 @@ pub fn permitted<'a>(situation: &Situation<'a>, permission: &str, site: &Site) -
     situation.rights()?.require(permission, target).map(|()| target)
 }
 
-pub fn require_kind(catalog: &Catalog, object: &Object, kind: &str) -> Result<()> {
-    if *catalog.kind(object).name == *kind {
-        return Ok(());
-    }
-    Err(Error::new(Code::WRONG_KIND, format!("{} is not a {kind}", catalog.describe(object.id))))
-}
-
 /// As [`permitted`], for a change to the columns, which a view has from its query.
 fn reshaped<'a>(situation: &Situation<'a>, permission: &str, site: &Site) -> Result<(&'a Object, Option<&'a Column>)> {
     let Target { object, column } = permitted(situation, permission, site)?;
-    require_kind(situation.catalog, object, "table")?;
+    situation.catalog.require_kind(object, &["table"])?;
     Ok((object, column.and_then(|id| object.column(id))))
 }
 
@@ -147,7 +140,7 @@ pub fn create_table(situation: &Situation<'_>, new: &NewTable) -> Result<Vec<Ope
 pub fn drop_table(situation: &Situation<'_>, kind: &str, name: &Name, erases: bool) -> Result<Vec<Operation>> {
     let site = Site::table(name);
     let table = permitted(situation, &format!("DROP {}", kind.to_uppercase()), &site)?.object;
-    require_kind(situation.catalog, table, kind)?;
+    situation.catalog.require_kind(table, &[kind])?;
     Ok([vacate(situation, &site, erases)?, vec![asked(table.id, [ObjectEvent::Dropped])]].concat())
 }
 

@@ -15,6 +15,7 @@
 mod depth;
 mod mend;
 mod period;
+mod select;
 
 use sqlparser::ast::{Ident, ObjectName, Statement};
 use sqlparser::dialect::PostgreSqlDialect;
@@ -23,6 +24,7 @@ use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 pub use self::depth::{deeper, with_room};
 pub use self::period::{Axis, Period, periods};
+pub use self::select::Clauses;
 use super::cursor::{Cursor, Path};
 use super::lexer::{Lexer, NAME_LIMIT, clip};
 use crate::events::{Code, Error, Name, Result};

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::lookup::{ever_named, locate};
 use super::{Located, ObjectName, Place};
 use crate::events::property::{ACL_UNKNOWN, DUMPED_WITH, PLACEHOLDER};
-use crate::events::{Cause, Code, Error, Header, ObjectId, PrincipalId, Result, Seq, Source, Timestamp};
+use crate::events::{Cause, Code, Error, Header, PrincipalId, Result, Seq, Source, Timestamp};
 use crate::projections::{Catalog, Object, Privilege, Stamp, closest};
 use crate::snapshots::{History, Moment};
 
@@ -193,8 +193,7 @@ impl<'a> Inquiry<'a> {
 
     /// Judged by the present, whatever moment is asked about.
     pub fn is_auditor(&self) -> Result<bool> {
-        let rights = self.now.catalog.rights(self.asker, self.now.at, None)?;
-        Ok(rights.is_superuser || rights.holds("AUDIT", self.now.catalog.object(ObjectId::SYSTEM)?))
+        Ok(self.now.catalog.rights(self.asker, self.now.at, None)?.is_auditor())
     }
 
     pub fn require_auditor(&self, to: &str) -> Result<()> {

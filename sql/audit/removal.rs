@@ -125,8 +125,7 @@ impl Remover {
     }
 
     fn role(&self, id: PrincipalId) -> String {
-        let name = self.catalog.principal_name(id);
-        if id == PrincipalId::PUBLIC { name.into() } else { quote(name).into() }
+        self.catalog.spell_principal(id).into()
     }
 
     fn leave(&self, step: &Membership, behaviour: Behaviour) -> Vec<Statement> {

@@ -106,7 +106,7 @@ pub fn changefeed(cursor: &mut Cursor<'_>) -> Result<Change> {
             if cx.rights.has_attribute(CONTROLCHANGEFEED) { &["CHANGEFEED", "SELECT"] } else { &["CHANGEFEED"] };
         let feed = |path: &Vec<_>| {
             let table = names::relation(cx, path)?;
-            cx.require_kind(table, &["table", "view"])?;
+            cx.catalog.require_kind(table, &["table", "view"])?;
             any_of(cx, "CREATE CHANGEFEED", ways, table)
         };
         paths.iter().map(feed).collect()

@@ -125,7 +125,7 @@ fn create_index(cursor: &mut Cursor<'_>) -> Result<Change> {
     cursor.rest();
     Ok(Change::new("CREATE INDEX", move |cx| {
         let table = names::relation(cx, &path)?;
-        cx.rights.require("CREATE", table).and_then(|()| cx.require_kind(table, &["table"])).map(|()| vec![])
+        cx.rights.require("CREATE", table).and_then(|()| cx.catalog.require_kind(table, &["table"])).map(|()| vec![])
     }))
 }
 
@@ -203,7 +203,7 @@ pub fn drop_objects(cursor: &mut Cursor<'_>) -> Result<Change> {
                 Err(error) if if_exists && is_missing(&error) => operations.push(skipping(&error)),
                 found => {
                     for object in found? {
-                        cx.require_kind(object, &[kind]).and_then(|()| may_drop(&cx.rights, object))?;
+                        cx.catalog.require_kind(object, &[kind]).and_then(|()| may_drop(&cx.rights, object))?;
                         if kind == "database" && !cascades {
                             require_empty(cx, object)?;
                         }

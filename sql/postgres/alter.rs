@@ -84,7 +84,7 @@ pub fn parse(cursor: &mut Cursor<'_>) -> Result<Change> {
         if let ObjectName::Relation(..) = name {
             cx.rights.require_owns(object)?;
             // ALTER TABLE takes any relation.
-            cx.require_kind(object, &[if kind == "table" { cx.kind_of(object) } else { kind }])?;
+            cx.catalog.require_kind(object, &[if kind == "table" { cx.kind_of(object) } else { kind }])?;
         }
         let id = object.id;
         Ok(actions.iter().cloned().map(|action| cx.then(move |cx| action(cx, cx.catalog.object(id)?))).collect())
@@ -94,8 +94,8 @@ pub fn parse(cursor: &mut Cursor<'_>) -> Result<Change> {
 
 pub fn owner_to(owner: RoleName) -> Action {
     action(move |cx, object| match (cx.role(&owner)?, cx.kind_of(object)) {
-        (_, "multirange") if !cx.is_trusted() => Err(cx.wrong_kind(object, "type of its own")),
-        (_, "extension" | "policy") => Err(cx.wrong_kind(object, "thing that can be given away")),
+        (_, "multirange") if !cx.is_trusted() => Err(cx.catalog.wrong_kind(object, "type of its own")),
+        (_, "extension" | "policy") => Err(cx.catalog.wrong_kind(object, "thing that can be given away")),
         (to, _) => plan::change_owner(&cx.situation, object, to),
     })
 }

@@ -46,7 +46,10 @@ fn one(cursor: &mut Cursor<'_>, is_only: bool) -> Result<(Action, PassedOver)> {
     ];
     if let Some((_, flag, on)) = flags.into_iter().find(|flag| cursor.eat(flag.0)) {
         let set = altering([Alteration::flag(flag, on)]);
-        return Ok((action(move |cx, table| cx.require_kind(table, &["table"]).and_then(|()| set(cx, table))), None));
+        return Ok((
+            action(move |cx, table| cx.catalog.require_kind(table, &["table"]).and_then(|()| set(cx, table))),
+            None,
+        ));
     }
     let untracked = [
         "alter constraint",
@@ -141,7 +144,7 @@ fn add_column(cursor: &mut Cursor<'_>) -> Result<Action> {
     cursor.eat("column");
     let (if_not_exists, column) = (cursor.eat("if not exists"), ColumnDefinition::parse(cursor, true)?);
     Ok(action(move |cx, table| {
-        cx.require_kind(table, &["table", "foreign table"])?;
+        cx.catalog.require_kind(table, &["table", "foreign table"])?;
         if table.column_named(&column.name).is_some() {
             let taken = Error::new(Code::DUPLICATE_COLUMN, format!("column {} already exists", quote(&column.name)));
             return if if_not_exists { Ok(vec![skipping(&taken)]) } else { Err(taken) };
@@ -161,7 +164,7 @@ fn drop_column(cursor: &mut Cursor<'_>, is_only: bool) -> Result<Action> {
     cursor.eat("column");
     let (if_exists, name, behaviour) = (cursor.eat("if exists"), cursor.name()?, behaviour(cursor));
     Ok(action(move |cx, table| {
-        cx.require_kind(table, &["table", "foreign table"])?;
+        cx.catalog.require_kind(table, &["table", "foreign table"])?;
         let columns = match kindred(cx, table, &name) {
             Err(error) if if_exists && is_missing(&error) => return Ok(vec![skipping(&error)]),
             found => found?,

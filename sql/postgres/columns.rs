@@ -76,7 +76,7 @@ impl ForeignKey {
             found => found?
                 .ok_or_else(|| Error::new(Code::BAD_DEFINITION, "a permanent table cannot refer to a temporary one"))?,
         };
-        cx.require_kind(target, &["table"])?;
+        cx.catalog.require_kind(target, &["table"])?;
         let columns = self.columns.iter().map(|name| cx.column(table, name)).collect::<Result<Vec<_>>>()?;
         let referred = self.target_columns.iter().map(|name| cx.column(target, name).map(Some));
         // The primary key is not known, so without a list it takes the privilege on the whole table.

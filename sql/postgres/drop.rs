@@ -51,7 +51,7 @@ pub fn parse(cursor: &mut Cursor<'_>) -> Result<Change> {
 
 fn droppable(cx: &Planning<'_>, kind: &str, object: &Object) -> Result<Part> {
     if *cx.catalog.kind(object).namespace == *"relation" || kind == "function" {
-        cx.require_kind(object, &[kind])?;
+        cx.catalog.require_kind(object, &[kind])?;
     }
     may_drop(&cx.rights, object)?;
     let refusal =

@@ -259,7 +259,7 @@ fn on_object(
 ) -> Result<()> {
     let (vocabulary, row) = (cx.catalog.vocabulary(), cx.catalog.kind(object));
     if kind == "sequence" {
-        cx.require_kind(object, &[kind])?;
+        cx.catalog.require_kind(object, &[kind])?;
     }
     if change.is_all {
         change.privileges = row.all;

@@ -64,14 +64,6 @@ impl<'a> Planning<'a> {
         &self.catalog.kind(object).name
     }
 
-    pub(super) fn wrong_kind(&self, object: &Object, wanted: &str) -> Error {
-        Error::new(Code::WRONG_KIND, format!("{} is not a {wanted}", self.catalog.describe(object.id)))
-    }
-
-    pub(in crate::sql) fn require_kind(&self, object: &Object, kinds: &[&str]) -> Result<()> {
-        if kinds.contains(&self.kind_of(object)) { Ok(()) } else { Err(self.wrong_kind(object, &kinds.join(" or "))) }
-    }
-
     pub(in crate::sql) fn require_superuser(&self, to: &str) -> Result<()> {
         if self.rights.is_superuser {
             return Ok(());
@@ -88,7 +80,7 @@ impl<'a> Planning<'a> {
             ObjectName::Type(kind, syntax) => {
                 let object = self.named_type(self.data_type(syntax)?)?;
                 if *kind == "domain" {
-                    self.require_kind(object, &[kind]).map(|()| Some(object))
+                    self.catalog.require_kind(object, &[kind]).map(|()| Some(object))
                 } else {
                     Ok(Some(object))
                 }
@@ -136,7 +128,7 @@ impl<'a> Planning<'a> {
                 || (kind, self.kind_of(routine)) == ("function", "aggregate")
         };
         let routine = self.routine_among(name, fits)?;
-        if fits(routine) { Ok(routine) } else { Err(self.wrong_kind(routine, kind)) }
+        if fits(routine) { Ok(routine) } else { Err(self.catalog.wrong_kind(routine, kind)) }
     }
 
     fn named_type(&self, data_type: TypeRef) -> Result<&'a Object> {
@@ -147,7 +139,7 @@ impl<'a> Planning<'a> {
             }
             TypeName::Registered(id) => match self.catalog.object(id)? {
                 object if *self.catalog.kind(object).family == *"type" => Ok(object),
-                table => Err(self.wrong_kind(table, "type")),
+                table => Err(self.catalog.wrong_kind(table, "type")),
             },
             TypeName::Opaque(_) => {
                 Err(super::unsupported(&format!("changing the system or extension type {}", spelled())))

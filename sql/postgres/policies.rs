@@ -81,7 +81,7 @@ pub fn create(cursor: &mut Cursor<'_>) -> Result<Change> {
         let mut operations = vec![];
         let subjects = clauses.require_suits(&command).and_then(|()| clauses.subjects(cx, &mut operations))?;
         let Some(table) = cx.own_relation(&table)? else { return Ok(operations) };
-        cx.require_kind(table, &["table"])?;
+        cx.catalog.require_kind(table, &["table"])?;
         let mut new =
             NewObject { details: clauses.details(cx, table, None), ..NewObject::new("policy", table.id, name.clone()) };
         new.details.extend(

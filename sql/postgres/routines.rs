@@ -176,7 +176,7 @@ pub fn create(cursor: &mut Cursor<'_>, kind: &'static str, or_replace: bool) -> 
 /// It keeps its owner and its grants.
 fn replace(cx: &Planning<'_>, old: &Object, new: NewObject) -> Result<Vec<Operation>> {
     cx.rights.require_owns(old)?;
-    cx.require_kind(old, &[&new.kind])?;
+    cx.catalog.require_kind(old, &[&new.kind])?;
     let (mut stale, mut unset) = (old.links.clone(), Vec::from_iter(settings_of(old)));
     for detail in &new.details {
         match detail {

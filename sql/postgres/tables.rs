@@ -151,9 +151,11 @@ pub fn parent<'a>(cx: &Planning<'a>, path: &[Name], is_partition: bool) -> Resul
     let parent = cx
         .own_relation(path)?
         .ok_or_else(|| Error::new(Code::WRONG_KIND, "a permanent table cannot have a temporary parent"))?;
-    cx.require_kind(parent, &["table", "foreign table"])?;
+    cx.catalog.require_kind(parent, &["table", "foreign table"])?;
     if parent.properties.has(PARTITIONED) != is_partition && !cx.is_trusted() {
-        return Err(cx.wrong_kind(parent, if is_partition { "partitioned table" } else { "table to inherit from" }));
+        return Err(cx
+            .catalog
+            .wrong_kind(parent, if is_partition { "partitioned table" } else { "table to inherit from" }));
     }
     Ok(parent)
 }

@@ -77,7 +77,7 @@ pub fn create(cursor: &mut Cursor<'_>, kind: &'static str, prefixes: Prefixes) -
 /// The view keeps its identity and its grants, so its columns must keep their names.
 fn replace(cx: &Planning<'_>, old: &Object, mut details: Vec<Alteration>, links: &[Link]) -> Result<Vec<Operation>> {
     cx.rights.require_owns(old)?;
-    cx.require_kind(old, &["view"])?;
+    cx.catalog.require_kind(old, &["view"])?;
     let is_kept = |old: &Column| {
         details.iter().any(|new| matches!(new, Alteration::Column(new) if new.id == old.id && new.name == old.name))
     };

@@ -1,7 +1,7 @@
 //! Statements that are authorised and then do nothing. We keep no partitions, indexes, imports or running queries.
 
 use super::{one_of, short_name};
-use crate::actors::plan::{permitted, require_kind};
+use crate::actors::plan::permitted;
 use crate::events::{Name, Result, Site};
 use crate::sql::cursor::Cursor;
 use crate::sql::lexer::Kind;
@@ -60,7 +60,7 @@ pub fn parse(cursor: &mut Cursor<'_>) -> Result<Option<Statement>> {
             one_of(cursor, &["full", "incremental"])?;
             Change::new(verb, move |cx| {
                 let view = permitted(&cx.situation, "REFRESH MATERIALIZED VIEW", &site)?.object;
-                require_kind(cx.catalog, view, "materialized view").map(|()| vec![])
+                cx.catalog.require_kind(view, &["materialized view"]).map(|()| vec![])
             })
         }
         _ => needing(verb, verb, table(cursor)?),

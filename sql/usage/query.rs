@@ -1,7 +1,7 @@
 //! Queries, clause by clause, in the order in which PostgreSQL finds their errors.
 
 use sqlparser::ast::{
-    AccessExpr, Cte, Distinct, Expr, GroupByExpr, LockClause, OrderByKind, Query, Select, SelectFlavor, SelectItem,
+    AccessExpr, Cte, Distinct, Expr, LockClause, OrderByKind, Query, Select, SelectItem,
     SelectItemQualifiedWildcardKind, SetExpr, Statement, Value, With,
 };
 
@@ -9,7 +9,7 @@ use super::expression::{column_name, column_path, unnested};
 use super::names::{Extent, Field, Level, Shape, Source};
 use super::{Walk, call, foreign_syntax, unsupported};
 use crate::events::{Code, Error, Name, Result};
-use crate::sql::ast::{self, EVERY_FIELD, deeper, ident, is_mark};
+use crate::sql::ast::{self, Clauses, EVERY_FIELD, deeper, ident, is_mark};
 
 /// PostgreSQL's limit.
 const MOST_COLUMNS: usize = 1664;
@@ -155,46 +155,11 @@ impl Walk<'_, '_> {
     }
 
     fn select(&mut self, select: &Select, around: &[&Query]) -> Result<Shape> {
-        let Select {
-            select_token: _,
-            optimizer_hints: _,
-            distinct,
-            select_modifiers: None,
-            top: None,
-            top_before_distinct: _,
-            projection,
-            exclude: None,
-            into,
-            from,
-            lateral_views,
-            prewhere: None,
-            selection,
-            connect_by,
-            group_by: GroupByExpr::Expressions(groups, modifiers),
-            cluster_by,
-            distribute_by,
-            sort_by,
-            having,
-            named_window,
-            qualify: None,
-            window_before_qualify: _,
-            value_table_mode: None,
-            flavor: SelectFlavor::Standard,
-        } = select
+        let Some(Clauses { distinct, projection, into, from, selection, group_by: groups, having, named_window }) =
+            Clauses::of(select)
         else {
             return Err(foreign_syntax("SELECT"));
         };
-        let foreign = [
-            lateral_views.len(),
-            connect_by.len(),
-            modifiers.len(),
-            cluster_by.len(),
-            distribute_by.len(),
-            sort_by.len(),
-        ];
-        if foreign.iter().any(|&count| count > 0) {
-            return Err(foreign_syntax("SELECT"));
-        }
         if into.is_some() {
             self.needs.touches_user_objects = true;
             return Err(unsupported("SELECT INTO").with_hint("use CREATE TABLE ... AS"));

@@ -90,8 +90,7 @@ impl<'a> Writer<'a> {
     }
 
     pub fn role(&self, id: PrincipalId) -> Cow<'a, str> {
-        let name = self.catalog.principal_name(id);
-        if id == PrincipalId::PUBLIC { name.into() } else { quote(name) }
+        self.catalog.spell_principal(id)
     }
 
     fn kind(&self, object: &Object) -> &'a str {

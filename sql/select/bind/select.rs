@@ -1,15 +1,15 @@
 //! One SELECT, from its FROM to its ORDER BY.
 
 use sqlparser::ast::{
-    AccessExpr, Distinct, Expr as Ast, GroupByExpr, OrderByExpr, OrderByOptions, OrderBySort, Select, SelectFlavor,
-    SelectItem, SelectItemQualifiedWildcardKind, Value, WildcardAdditionalOptions,
+    AccessExpr, Distinct, Expr as Ast, OrderByExpr, OrderByOptions, OrderBySort, Select, SelectItem,
+    SelectItemQualifiedWildcardKind, Value, WildcardAdditionalOptions,
 };
 
 use super::expr::fields;
 use super::label::label;
 use super::{AMBIGUOUS_COLUMN, BAD_REFERENCE, Binder, Bound, Clause, Column, GROUPING, MOST_COLUMNS, Typed, refuse_if};
 use crate::events::{Code, Error, Result};
-use crate::sql::ast::{EVERY_FIELD, deeper, ident, is_mark, path, with_room};
+use crate::sql::ast::{Clauses, EVERY_FIELD, deeper, ident, is_mark, path, with_room};
 use crate::sql::rows::Type;
 use crate::sql::select::plan::{Expr, Plan, Projection, SetCall, Slot, Slots, SortKey};
 use crate::sql::select::unsupported;
@@ -33,44 +33,11 @@ fn expand(mut plan: Plan, mut calls: Vec<SetCall>) -> Plan {
 
 impl Binder<'_> {
     pub(super) fn select(&mut self, select: &Select, order: &[OrderByExpr]) -> Result<Bound> {
-        let Select {
-            select_token: _,
-            optimizer_hints: _,
-            distinct,
-            select_modifiers: None,
-            top: None,
-            top_before_distinct: _,
-            projection,
-            exclude: None,
-            into: None,
-            from,
-            lateral_views,
-            prewhere: None,
-            selection,
-            connect_by,
-            group_by: GroupByExpr::Expressions(group_by, group_modifiers),
-            cluster_by,
-            distribute_by,
-            sort_by,
-            having,
-            named_window,
-            qualify: None,
-            window_before_qualify: _,
-            value_table_mode: None,
-            flavor: SelectFlavor::Standard,
-        } = select
+        let Some(Clauses { distinct, projection, into: None, from, selection, group_by, having, named_window }) =
+            Clauses::of(select)
         else {
             return Err(unsupported("this form of SELECT"));
         };
-        let foreign = [
-            lateral_views.len(),
-            connect_by.len(),
-            group_modifiers.len(),
-            cluster_by.len(),
-            distribute_by.len(),
-            sort_by.len(),
-        ];
-        refuse_if(foreign != [0; 6], "this form of SELECT")?;
         if !named_window.is_empty() {
             self.level.named_windows = with_room(|| named_window.clone());
         }

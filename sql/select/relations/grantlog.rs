@@ -1,7 +1,7 @@
 //! Our own relations. A superuser or an auditor sees all their rows, and anyone else those about themselves.
 
+use super::View;
 use super::roles::memberships;
-use super::{View, is_auditor};
 
 use crate::events::{Head, ObjectId, PrincipalId, Result};
 use crate::projections::{Entry, Object, Principal, Privilege, Privileges, Target, entries_of};
@@ -64,7 +64,7 @@ relations! { "grantlog":
 
 /// The reader, unless they may see everything.
 fn only_about(view: &View<'_>) -> Option<PrincipalId> {
-    (!is_auditor(view.env.scope)).then_some(view.env.scope.rights.principal.id)
+    (!view.env.scope.rights.is_auditor()).then_some(view.env.scope.rights.principal.id)
 }
 
 fn events(view: &View<'_>) -> Result<Vec<Entry>> {

@@ -58,7 +58,7 @@ pub use self::objects::class_of;
 pub use self::roles::default_oid;
 pub use self::view::{Focus, View};
 use crate::events::profile::Past;
-use crate::events::{Code, Error, ObjectId, Result};
+use crate::events::{Code, Error, Result};
 use crate::sql::dialect::dialect_of;
 use crate::sql::rows::{Datum, Type};
 use crate::sql::scope::Scope;
@@ -123,13 +123,8 @@ pub fn find(scope: &Scope<'_>, system: SystemRelation) -> Result<&'static Relati
     })
 }
 
-fn is_auditor(scope: &Scope<'_>) -> bool {
-    scope.rights.is_superuser
-        || scope.catalog.object(ObjectId::SYSTEM).is_ok_and(|system| scope.rights.holds("AUDIT", system))
-}
-
 pub fn require_auditor(scope: &Scope<'_>) -> Result<()> {
-    if is_auditor(scope) || scope.catalog.profile().rules.past == Past::Anyone {
+    if scope.rights.is_auditor() || scope.catalog.profile().rules.past == Past::Anyone {
         return Ok(());
     }
     Err(Error::new(Code::DENIED, "permission denied to read the past")

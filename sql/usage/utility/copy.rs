@@ -1,6 +1,6 @@
 //! COPY. No file is opened and no program run.
 
-use super::{Utility, authorise_statement, require_kind, require_role};
+use super::{Utility, authorise_statement, require_role};
 use crate::events::{Code, Error, Name, Result};
 use crate::sql::cursor::{Cursor, parse_text};
 use crate::sql::scope::{Relation, Scope};
@@ -56,7 +56,9 @@ pub fn copy(scope: &Scope<'_>, cursor: &mut Cursor<'_>) -> Result<Utility> {
     };
     let columns: Columns =
         if names.is_empty() { every_column(table) } else { names.iter().map(column).collect::<Result<_>>()? };
-    require_kind(scope, table, if is_in { &["table", "foreign table"] } else { &["table", "materialized view"] })?;
+    scope
+        .catalog
+        .require_kind(table, if is_in { &["table", "foreign table"] } else { &["table", "materialized view"] })?;
     needs.accesses.push(match is_in {
         true => Access { insert: Some(columns.clone()), supplied: Some(columns), ..Access::to(table.id) },
         false => Access::reading(table.id, columns),

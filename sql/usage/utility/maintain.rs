@@ -1,6 +1,6 @@
 //! The statements that MAINTAIN allows.
 
-use super::{Utility, has_role, options, require_kind, require_role, table_name};
+use super::{Utility, has_role, options, require_role, table_name};
 use crate::events::{Code, Error, Name, Notice, Result};
 use crate::projections::Object;
 use crate::sql::cursor::Cursor;
@@ -23,7 +23,8 @@ pub fn vacuum(scope: &Scope<'_>, cursor: &mut Cursor<'_>, tag: &str) -> Result<U
     if named.is_empty() {
         let all = scope.catalog.descendants(scope.state.database).into_iter();
         tables.extend(
-            all.filter(|it| require_kind(scope, it, WITH_STORAGE).is_ok()).map(|it| (Relation::Stored(it), vec![])),
+            all.filter(|it| scope.catalog.require_kind(it, WITH_STORAGE).is_ok())
+                .map(|it| (Relation::Stored(it), vec![])),
         );
     }
     for (path, columns) in named {
@@ -36,7 +37,7 @@ pub fn vacuum(scope: &Scope<'_>, cursor: &mut Cursor<'_>, tag: &str) -> Result<U
             Relation::Stored(table) if !owns_database && !scope.rights.holds("MAINTAIN", table) => {
                 format!("permission denied to {verb} {}, skipping it", scope.catalog.describe(table.id))
             }
-            Relation::Stored(table) if require_kind(scope, table, &["view", "sequence"]).is_ok() => {
+            Relation::Stored(table) if scope.catalog.require_kind(table, &["view", "sequence"]).is_ok() => {
                 format!("cannot {verb} {}, skipping it", scope.catalog.describe(table.id))
             }
             Relation::Stored(table)
@@ -61,7 +62,7 @@ pub fn vacuum(scope: &Scope<'_>, cursor: &mut Cursor<'_>, tag: &str) -> Result<U
 fn maintained<'a>(scope: &Scope<'a>, path: &[Name]) -> Result<Option<&'a Object>> {
     match scope.relation(path)? {
         Relation::Stored(table) => {
-            require_kind(scope, table, WITH_STORAGE)?;
+            scope.catalog.require_kind(table, WITH_STORAGE)?;
             scope.rights.require("MAINTAIN", table).map(|()| Some(table))
         }
         Relation::System(..) => require_role(scope, "pg_maintain", "maintain a system table").map(|()| None),
@@ -114,7 +115,8 @@ pub fn refresh(scope: &Scope<'_>, cursor: &mut Cursor<'_>) -> Result<Utility> {
     let path = cursor.path()?;
     let runs_query = cursor.eat_any(&["with data", "with no data"]) != Some("with no data");
     cursor.end()?;
-    let view = maintained(scope, &path)?.filter(|view| require_kind(scope, view, &["materialized view"]).is_ok());
+    let view =
+        maintained(scope, &path)?.filter(|view| scope.catalog.require_kind(view, &["materialized view"]).is_ok());
     let view = view.ok_or_else(|| unsupported("refreshing anything but a materialized view"))?;
     if runs_query {
         authorise_refresh(scope, view)?;

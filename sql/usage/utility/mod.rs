@@ -98,13 +98,6 @@ fn table_name(cursor: &mut Cursor<'_>) -> Result<(Path, bool)> {
     Ok((path, !is_alone))
 }
 
-fn require_kind(scope: &Scope<'_>, object: &Object, kinds: &[&str]) -> Result<()> {
-    if kinds.contains(&&*scope.catalog.kind(object).name) {
-        return Ok(());
-    }
-    Err(Error::new(Code::WRONG_KIND, format!("{} is not a {}", scope.catalog.describe(object.id), kinds.join(" or "))))
-}
-
 fn has_role(scope: &Scope<'_>, role: &str) -> bool {
     scope.rights.is_superuser || scope.catalog.principal_named(role).is_some_and(|role| scope.rights.includes(role.id))
 }
@@ -129,7 +122,7 @@ fn truncate(scope: &Scope<'_>, cursor: &mut Cursor<'_>) -> Result<Utility> {
     for (path, descends) in names {
         match scope.relation(&path)? {
             Relation::Stored(table) => {
-                require_kind(scope, table, &["table", "foreign table"])?;
+                scope.catalog.require_kind(table, &["table", "foreign table"])?;
                 if catalog.profile().rules.data == Data::Whole {
                     scope.rights.require_gates(table.parent)?;
                 }
@@ -202,11 +195,11 @@ fn lock(scope: &Scope<'_>, cursor: &mut Cursor<'_>) -> Result<Utility> {
         "row share" | "row exclusive" => &PRIVILEGES[1..],
         _ => &PRIVILEGES[2..],
     };
-    let is_lockable = |object: &&Object| require_kind(scope, object, &["table", "view"]).is_ok();
+    let is_lockable = |object: &&Object| scope.catalog.require_kind(object, &["table", "view"]).is_ok();
     for (path, _) in names {
         let mut waiting = match scope.relation(&path)? {
             Relation::Stored(object) => {
-                require_kind(scope, object, &["table", "view"]).map(|()| vec![(object, scope.rights.clone())])?
+                scope.catalog.require_kind(object, &["table", "view"]).map(|()| vec![(object, scope.rights.clone())])?
             }
             Relation::System(system, object) if mode == "access share" && scope.may_read(system, object) => continue,
             Relation::System(system, _) if !scope.rights.is_superuser => return Err(read_only(system)),
